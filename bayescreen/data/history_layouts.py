@@ -1,0 +1,230 @@
+"""Histories as people keep them: two tables, one long table, or one wide table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayescreen.arrays import Array
+from bayescreen.data import names
+from bayescreen.data.durations import DAYS_A_YEAR
+from bayescreen.data.histories import Histories, Records, assemble
+from bayescreen.data.schedule import OLDEST
+from bayescreen.data.table import Table
+from bayescreen.errors import InputError
+
+_ENDPOINTS = {
+    "preclinical": "screen detected, screen",
+    "clinical": "interval, interval cancer, clinically detected, symptomatic",
+    "censored": "censor, censoring",
+}
+_RESULTS = {"0": "false, no, negative, neg, n, f", "1": "true, yes, positive, pos, y, t"}
+_SCREEN_COLUMN = re.compile(
+    r"(date)?(?:age)?(?:of|at)?(?:screen|screening|assess|exam)(?:no|age|(date))?\d+"
+)
+Found = dict[str, str]
+
+
+def read_histories(tables: list[Table], columns: Mapping[str, str]) -> Histories:
+    """Interpret one or two tables as histories."""
+    matched = [(table, table.match(names.HISTORIES, columns)) for table in tables]
+    for table, found in matched:
+        table.need(found, "id")
+    if len(matched) == 2:
+        return _two_tables(*sorted(matched, key=lambda each: not _has(each[1], "assess")))
+    table, found = matched[0]
+    if _has(found, "assess"):
+        if "endpoint_type" not in found and not _has(found, "endpoint"):
+            raise table.error(
+                "these are screens, with no endpoints. Give the table of persons too "
+                "(id, age_entry, endpoint_type, age_endpoint)."
+            )
+        return _long(table, found)
+    if any(_SCREEN_COLUMN.fullmatch(names.key(column)) for column in table.columns):
+        return _wide(table, found | table.match(names.WIDE, columns))
+    raise table.error(
+        "these are persons, with no screens. Give the table of screens too "
+        "(id, age_assess, disease_detected)."
+    )
+
+
+def _has(found: Found, event: str) -> bool:
+    return f"age_{event}" in found or f"date_{event}" in found
+
+
+def _two_tables(first: tuple[Table, Found], second: tuple[Table, Found]) -> Histories:
+    (screens, at_screen), (persons, at_person) = first, second
+    if _has(at_screen, "assess") == _has(at_person, "assess"):
+        raise InputError(
+            f"{screens.name} and {persons.name} are not a table of screens (id, age_assess, "
+            "disease_detected) and a table of persons (id, age_entry, endpoint_type, age_endpoint)."
+        )
+    screens.need(at_screen, "disease_detected")
+    screen_ids, person_ids = screens.ids(at_screen["id"]), persons.ids(at_person["id"])
+    if screen_ids.dtype != person_ids.dtype and len(screen_ids):
+        screen_ids, person_ids = screens.text(at_screen["id"]), persons.text(at_person["id"])
+    born = _born(persons, at_person)
+    people = pd.DataFrame({"id": person_ids, **_person_columns(persons, at_person, born)})
+    if "date_birth" in at_screen or born is None:
+        born = _born(screens, at_screen)
+    else:
+        # A repeated or unknown id is refused later, so any date serves for it here.
+        born = pd.Series(born).groupby(person_ids).first().reindex(screen_ids).fillna(np.inf)
+        born = born.to_numpy()
+    visits = pd.DataFrame(
+        {
+            "id": screen_ids,
+            "age_assess": _age(screens, at_screen, "assess", born),
+            "disease_detected": _flags(screens, at_screen["disease_detected"]).astype(np.int64),
+            **screens.further(at_screen),
+        }
+    )
+    at_person.pop("disease_detected", None)
+    return assemble(_records(visits, screens), _records(people, persons))
+
+
+def _long(table: Table, found: Found) -> Histories:
+    ids = table.ids(found["id"])
+    person = pd.factorize(ids)[0]
+    first = np.unique(person, return_index=True)[1]
+    everyone = _records(pd.DataFrame({"id": ids}), table)
+
+    def one_each(values: Array, column: str | None) -> Array:
+        """Take each person's value from whichever of their rows give it."""
+        given = np.flatnonzero(pd.notna(values))
+        source = first.copy()
+        source[person[given[::-1]]] = given[::-1]
+        differs = np.zeros(len(values), dtype=bool)
+        differs[given] = values[given] != values[source[person[given]]]
+        everyone.refuse(differs, "this differs between the rows of one person.", column)
+        return values[source]
+
+    born = _born(table, found, blank=True)
+    if born is not None:
+        born = one_each(born, found["date_birth"])[person]
+        everyone.refuse(np.isnan(born), "the date of birth is missing.", found["date_birth"])
+    people, visits = {"id": ids[first]}, {"id": ids}
+    for name, values in _endpoints(table, found, born, blank=True).items():
+        column = found.get(name) or found[name.replace("age_", "date_")]
+        people[name] = one_each(values, column)
+        if name != "age_last_contact":
+            everyone.refuse(pd.isna(people[name])[person], "the value is missing.", column)
+
+    visits["age_assess"] = _age(table, found, "assess", born, blank=True)
+    screened = ~np.isnan(visits["age_assess"])
+    column = found.get("age_assess") or found["date_assess"]
+    alone = np.bincount(person)[person] == 1
+    everyone.refuse(~screened & ~alone, "the time of this screen is missing.", column)
+    if result := found.get("disease_detected"):
+        flags = _flags(table, result, blank=True)
+        everyone.refuse(screened & np.isnan(flags), "the screen's result is missing.", result)
+        everyone.refuse(~screened & (flags == 1), "the time of this screen is missing.", column)
+        visits["disease_detected"] = (flags == 1).astype(np.int64)
+
+    for name, values in table.further(found).items():
+        codes = pd.factorize(values)[0]
+        once = (codes[first] >= 0).all() and (codes >= 0).sum() == len(first)
+        if name != "screen_type" and (once or (codes == codes[first][person]).all()):
+            people[name] = values[first]
+        else:
+            visits[name] = values
+    table.note("One row is a screen; each person's entry and endpoint are repeated beside it.")
+    screens = _records(pd.DataFrame(visits), table)
+    if not screened.all():
+        screens = screens.take(np.flatnonzero(screened))
+    return assemble(screens, Records(pd.DataFrame(people), table, first))
+
+
+def _wide(table: Table, found: Found) -> Histories:
+    matches = {c: m for c in table.columns if (m := _SCREEN_COLUMN.fullmatch(names.key(c)))}
+    found = found | {column: column for column in matches}
+    born = _born(table, found)
+    ids = table.ids(found["id"])
+    people = _records(pd.DataFrame({"id": ids, **_person_columns(table, found, born)}), table)
+    ages = np.column_stack(
+        [
+            _age_at_date(table, column, born, blank=True)
+            if match[1] or match[2]
+            else table.ages(column, blank=True)
+            for column, match in matches.items()
+        ]
+    )
+    used = ages > 0
+    if "ni" in found:
+        cause = "the number of screens disagrees with the ages that are given."
+        people.refuse(table.counts(found["ni"]) != used.sum(axis=1), cause, found["ni"])
+    columns = list(matches)
+    table.note(
+        f"One row is a person; {columns[0]!r} to {columns[-1]!r} are the screens, "
+        "and 0 or a blank is no screen."
+    )
+    person = np.nonzero(used)[0]
+    visits = pd.DataFrame({"id": ids[person], "age_assess": ages[used]})
+    return assemble(Records(visits, table, person), people)
+
+
+def _records(frame: pd.DataFrame, table: Table) -> Records:
+    return Records(frame, table, np.arange(len(frame)))
+
+
+def _person_columns(table: Table, found: Found, born: Array | None) -> dict[str, Array]:
+    return _endpoints(table, found, born) | table.further(found)
+
+
+def _endpoints(
+    table: Table, found: Found, born: Array | None, *, blank: bool = False
+) -> dict[str, Array]:
+    """Read the entry, the endpoint and the last contact, as far as they are given."""
+    columns = {}
+    if _has(found, "entry"):
+        columns["age_entry"] = _age(table, found, "entry", born, blank=blank)
+    if "endpoint_type" not in found and {"case", "screen"} <= found.keys():
+        case, screen = (_flags(table, found[name]).astype(int) for name in ("case", "screen"))
+        table.refuse(screen > case, "screen-detected, but not a case.", found["screen"])
+        kinds = np.array(["censored", "clinical", "preclinical"], dtype=object)
+        columns["endpoint_type"] = kinds[case + screen]
+        table.note(
+            f"{found['case']!r} 1 is screen-detected where {found['screen']!r} is 1, "
+            "and clinical where it is 0."
+        )
+    else:
+        table.need(found, "endpoint_type")
+        columns["endpoint_type"] = table.choices(found["endpoint_type"], _ENDPOINTS, blank=blank)
+    columns["age_endpoint"] = _age(table, found, "endpoint", born, blank=blank)
+    if _has(found, "last_contact"):
+        columns["age_last_contact"] = _age(table, found, "last_contact", born, blank=True)
+    return columns
+
+
+def _born(table: Table, found: Found, *, blank: bool = False) -> Array | None:
+    return table.dates(found["date_birth"], blank=blank) if "date_birth" in found else None
+
+
+def _age(
+    table: Table, found: Found, event: str, born: Array | None, *, blank: bool = False
+) -> Array:
+    """Read the age at an event, from its own column or else from a date."""
+    if f"age_{event}" not in found and f"date_{event}" in found:
+        return _age_at_date(table, found[f"date_{event}"], born, blank=blank)
+    table.need(found, f"age_{event}")
+    return table.ages(found[f"age_{event}"], blank=blank)
+
+
+def _age_at_date(table: Table, column: str, born: Array | None, *, blank: bool) -> Array:
+    if born is None:
+        raise table.error("dates need a date of birth, in a column date_birth.", column=column)
+    ages = (table.dates(column, blank=blank) - born) / DAYS_A_YEAR
+    known = np.isfinite(born)
+    table.refuse(known & (ages < 0), "{} is before the date of birth.", column)
+    table.refuse(known & (ages > OLDEST), f"{{}} is over {OLDEST:g} years after birth.", column)
+    table.note(f"Ages are the days since birth divided by {DAYS_A_YEAR}.")
+    return ages
+
+
+def _flags(table: Table, column: str, *, blank: bool = False) -> Array:
+    """Read yes or no as 1 or 0, and a blank as NaN."""
+    chosen = table.choices(column, _RESULTS, blank=blank)
+    return np.where(chosen == "1", 1.0, np.where(chosen == "0", 0.0, np.nan))

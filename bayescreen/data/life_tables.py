@@ -1,0 +1,161 @@
+"""Death from other causes, by year of age."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib import resources
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from bayescreen.arrays import Array
+from bayescreen.data import names
+from bayescreen.data.base import card
+from bayescreen.data.table import Source, Table, read_table
+from bayescreen.errors import InputError, unknown
+
+#: Name -> the column of the shipped file that holds its qx.
+BUILT_IN = {
+    "us-female": "female_2017",
+    "us-male": "male_2017",
+    "us-female-1980": "female_1980",
+    "us-male-1980": "male_1980",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LifeTable:
+    """The hazard of death, constant within each year of age. Made by `life_table` or `read`.
+
+    Attributes
+    ----------
+    ages : array
+        Consecutive years of age.
+    hazard : array
+        Deaths per person-year at each age; infinite where everyone dies. The last value holds
+        at all later ages.
+    name, citation : str
+    notes : tuple of str
+        Every interpretation that was made in reading.
+    """
+
+    kind: ClassVar[str] = "life table"
+    ages: Array
+    hazard: Array
+    name: str = "life table"
+    notes: tuple[str, ...] = ()
+    citation: str = ""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The ages and hazards."""
+        return pd.DataFrame({"age": self.ages, "hazard": self.hazard})
+
+    def survival(self, ages: ArrayLike, start: ArrayLike) -> Array:
+        """Give the chance of being alive at `ages` for someone alive at `start`, all in years.
+
+        Where ``qx`` is 1 at 80, people are alive at exactly 80 and dead just after.
+        """
+        start = self._covered(start)
+        ages = np.maximum(ages, start)
+        alive = np.exp(self._cumulative(start) - self._cumulative(ages))
+        return np.where(ages > self._end(start), 0.0, alive)
+
+    def death_age(self, start: ArrayLike, exponential_draws: ArrayLike) -> Array:
+        """Turn standard exponential draws into the ages at death of people alive at `start`."""
+        start = self._covered(start)
+        rates, edges = self._finite()
+        target = self._cumulative(start) + np.asarray(exponential_draws)
+        year = np.maximum(np.searchsorted(edges, target) - 1, 0)
+        excess = target - edges[year]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            age = self.ages[year] + np.where(excess > 0, excess / rates[year], 0.0)
+        return np.clip(age, start, self._end(start))
+
+    def _covered(self, start: ArrayLike) -> Array:
+        ages = np.asarray(start, dtype=float)
+        if (ages < self.ages[0]).any():
+            raise InputError(
+                f"{self.name}: the life table starts at age {self.ages[0]:g}, too late for "
+                f"people followed from {ages.min():g}."
+            )
+        return ages
+
+    def _finite(self) -> tuple[Array, Array]:
+        """The hazards with the infinite ones left to `_end`, and their sum up to each age."""
+        rates = np.where(np.isinf(self.hazard), 0.0, self.hazard)
+        return rates, np.concatenate([[0.0], np.cumsum(rates[:-1])])
+
+    def _cumulative(self, ages: Array) -> Array:
+        rates, edges = self._finite()
+        year = np.searchsorted(self.ages, ages, side="right") - 1
+        # The cap keeps an infinite age with a zero hazard from giving NaN.
+        return edges[year] + rates[year] * np.minimum(ages - self.ages[year], 1e300)
+
+    def _end(self, start: Array) -> Array:
+        """The age that nobody alive at `start` outlives."""
+        fatal = np.where(np.isinf(self.hazard), self.ages, np.inf)
+        following = np.minimum.accumulate(fatal[::-1])[::-1]
+        return np.maximum(following[np.searchsorted(self.ages, start, side="right") - 1], start)
+
+    def __repr__(self) -> str:
+        return f"<LifeTable {self.name!r}: ages {self.ages[0]:g} to {self.ages[-1]:g}>"
+
+    def _repr_html_(self) -> str:
+        return card(f"LifeTable {self.name}", self.table, [*self.notes, self.citation])
+
+
+def life_table(
+    source: LifeTable | Source, *, columns: Mapping[str, str] | None = None, **options: Any
+) -> LifeTable:
+    """Get a life table.
+
+    Parameters
+    ----------
+    source : str, path, DataFrame or LifeTable
+        ``"us-female"`` or ``"us-male"`` (2017), ``"us-female-1980"``, ``"us-male-1980"``, or a
+        table with ``age`` and ``qx`` or ``hazard``.
+    columns, **options
+        As in `read`.
+    """
+    if isinstance(source, LifeTable):
+        return source
+    if isinstance(source, str) and source in BUILT_IN:
+        return _built_in(source)
+    if isinstance(source, str) and source.isidentifier() | source.lower().startswith("us-"):
+        if not Path(source).suffix and not Path(source).exists():
+            raise unknown("life table", source, BUILT_IN)
+    return read_life_table(read_table(source, **options), columns or {})
+
+
+def _built_in(name: str) -> LifeTable:
+    with resources.as_file(resources.files(__package__) / "tables/us-life-tables.csv") as path:
+        table = read_life_table(read_table(path), {"qx": BUILT_IN[name]})
+    sex, year = BUILT_IN[name].split("_")
+    citation = (
+        f"US period life table for {year}, {sex}s, all causes of death. "
+        "US Social Security Administration, 2020 Trustees Report (public domain)."
+    )
+    return replace(table, name=name, notes=table.notes[-1:], citation=citation)
+
+
+def read_life_table(table: Table, columns: Mapping[str, str]) -> LifeTable:
+    """Interpret and check a life table."""
+    found = table.match(names.LIFE_TABLE, columns)
+    by_hazard = "hazard" in columns or ("hazard" in found and "qx" not in found)
+    table.need(found, "age", "hazard" if by_hazard else "qx")
+    ages = table.numbers(found["age"])
+    order = np.argsort(ages, kind="stable")
+    for k in np.flatnonzero(np.diff(ages[order]) != 1)[:1]:
+        raise table.error("the ages have a gap or a repeat.", order[k + 1], found["age"])
+    if by_hazard:
+        hazard = table.numbers(found["hazard"])
+    else:
+        with np.errstate(divide="ignore"):
+            hazard = -np.log1p(-table.numbers(found["qx"]))
+    table.note(f"The hazard at age {ages.max():g}, the last, is taken to hold at all later ages.")
+    return LifeTable(ages[order], hazard[order], table.name, tuple(table.notes))
