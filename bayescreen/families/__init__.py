@@ -1,0 +1,1 @@
+"""Onset, sojourn and sensitivity families, and the priors on their parameters."""

@@ -1,0 +1,177 @@
+"""What every family shares: declaring parameters, checking them, and their form in a file."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from bayescreen.errors import InputError, blaming, unknown
+from bayescreen.families import groups
+from bayescreen.families.domain import POSITIVE, REAL, Domain
+from bayescreen.families.groups import Covariate, Grouped
+from bayescreen.families.priors import Prior, Scalar, number, scalar
+
+Spec = Any
+"""A number (fixed), `between`, `Prior`, a PyMC ``.dist()``, `by`, or None for the default."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter's range, default and unit. A `vector` one has a value for each age band."""
+
+    domain: Domain
+    default: Scalar
+    unit: str = ""
+    vector: bool = False
+
+    def read(self, spec: Spec) -> Spec:
+        """Check a specification, given as objects or in a model file's form."""
+        if isinstance(spec, Mapping) and "by" in spec:
+            spec = _grouped_from_dict(spec)
+        if isinstance(spec, Grouped):
+            return self._read_grouped(spec)
+        return self._read_plain(spec)
+
+    def _read_plain(self, spec: Spec) -> Spec:
+        if spec is None:
+            return self.default
+        if self.vector and isinstance(spec, list | tuple | np.ndarray):
+            return tuple(scalar(each, self.domain) for each in spec)
+        return scalar(spec, self.domain)
+
+    def _read_grouped(self, spec: Grouped) -> Grouped:
+        levels = tuple((k, None if v is None else self._read_plain(v)) for k, v in spec.levels)
+        spread = spec.spread
+        if spec.pooled:
+            # Groups are taken to differ by less than diseases do: half the default prior's width.
+            width = dict(getattr(self.default, "arguments", ())).get("sigma", 1.0)
+            default = Prior("HalfNormal", sigma=width / 2)
+            spread = default if spread is None else scalar(spread, POSITIVE)
+        return replace(spec, prior=self._read_plain(spec.prior), levels=levels, spread=spread)
+
+
+def parameter(
+    domain: Domain, default: Scalar, unit: str = "", *, vector: bool = False, kw_only: bool = False
+) -> Any:
+    """Declare a field of a family as a parameter."""
+    declared = Parameter(domain, default, unit, vector)
+    return field(default=None, kw_only=kw_only, metadata={"parameter": declared})
+
+
+def write(spec: Spec) -> Any:
+    """Put a checked specification in a model file's form."""
+    if isinstance(spec, tuple):
+        return [write(each) for each in spec]
+    if isinstance(spec, Grouped):
+        table = {"by": spec.column, "prior": write(spec.prior)}
+        if any(own is not None for _, own in spec.levels):
+            table["levels"] = {k: write(spec.prior if v is None else v) for k, v in spec.levels}
+        elif spec.levels:
+            table["levels"] = [name for name, _ in spec.levels]
+        return table | ({"pooled": True, "spread": write(spec.spread)} if spec.pooled else {})
+    return spec.to_dict() if hasattr(spec, "to_dict") else spec
+
+
+def _grouped_from_dict(table: Mapping[str, Any]) -> Grouped:
+    rest = {k: v for k, v in table.items() if k not in ("by", "pooled", "spread", "levels")}
+    prior = rest["prior"] if set(rest) == {"prior"} else rest or None
+    spec = groups.by(table["by"], pooled=table.get("pooled", False), spread=table.get("spread"))
+    levels = table.get("levels", ())
+    if isinstance(levels, Mapping):
+        spec = groups.by(table["by"], levels, pooled=spec.pooled)
+    elif isinstance(levels, list | tuple):
+        spec = replace(spec, levels=tuple((groups.level(name), None) for name in levels))
+    else:
+        raise InputError("levels must be a list of names, or a table from names to priors.")
+    return replace(spec, prior=prior)
+
+
+@dataclass(frozen=True, repr=False)
+class Family:
+    """A parametric form for one section of a model.
+
+    A subclass names itself, declares its parameters with `parameter`, and gives its formulas,
+    which take the parameters' values in the order declared and broadcast over them.
+    """
+
+    section: ClassVar[str]
+    name: ClassVar[str]
+    registry: ClassVar[dict[str, Any]]
+
+    covariates: Any = field(default=(), kw_only=True)
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            cls.registry[cls.name] = cls
+
+    def __new__(cls, *args: Any, **given: Any) -> Self:
+        for key in given:
+            if key not in (valid := [each.name for each in fields(cls)]):
+                raise unknown(f"key of the {cls.name} {cls.section}", key, valid)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for key, declared in self.parameters().items():
+            with blaming(f"{self.section}.{key}"):
+                object.__setattr__(self, key, declared.read(getattr(self, key)))
+        with blaming(f"{self.section}.covariates"):
+            found = tuple(_read_covariate(each) for each in groups.covariates(self.covariates))
+        object.__setattr__(self, "covariates", found)
+
+    def __repr__(self) -> str:
+        values = {key: getattr(self, key) for key in self._keys()}
+        shown = ", ".join(f"{k}={v!r}" for k, v in values.items() if v is not None and v != ())
+        return f"{type(self).__name__}({shown})"
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        """The parameters, in the order in which the formulas take them."""
+        declared = sorted(fields(cls), key=lambda each: each.kw_only is True)
+        return {each.name: each.metadata["parameter"] for each in declared if each.metadata}
+
+    @property
+    def bands(self) -> int:
+        """The length of a vector parameter."""
+        return 1
+
+    @classmethod
+    def read(cls, given: Any, default: str) -> Self:
+        """Take a family, a family's name, or a model file's section."""
+        if isinstance(given, cls):
+            return given
+        if isinstance(given, str):
+            given = {"family": given}
+        if not isinstance(given, Mapping):
+            raise InputError(
+                f"{cls.section} must be a family from bs.{cls.section} or the name of one "
+                f"({', '.join(cls.registry)}), not {given!r}."
+            )
+        name = given.get("family", default)
+        if not isinstance(name, str) or name not in cls.registry:
+            raise unknown(f"{cls.section} family", name, cls.registry)
+        return cls.registry[name](**{key: v for key, v in given.items() if key != "family"})
+
+    def to_dict(self) -> dict[str, Any]:
+        """This family as a section of a model file."""
+        table = {"family": self.name} | {key: write(getattr(self, key)) for key in self._keys()}
+        table["covariates"] = {
+            each.column: _present({"effect": write(each.effect), "reference": each.reference})
+            for each in self.covariates
+        } or None
+        return _present(table)
+
+    def _keys(self) -> list[str]:
+        return list(dict.fromkeys([*self.parameters(), *(each.name for each in fields(self))]))
+
+
+def _present(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None}
+
+
+def _read_covariate(given: Covariate) -> Covariate:
+    effect = None if given.effect is None else scalar(given.effect, REAL)
+    reference = None if given.reference is None else number(given.reference, "reference")
+    return Covariate(given.column, effect, reference)
