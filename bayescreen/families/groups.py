@@ -43,7 +43,7 @@ def by(column: str, prior: Any = None, *, pooled: bool = False, spread: Any = No
         Prior or value for that normal's standard deviation.
     """
     if not isinstance(column, str) or not isinstance(pooled, bool):
-        raise InputError('by takes the name of a column, and pooled is true or false.')
+        raise InputError("by takes the name of a column, and pooled is true or false.")
     if spread is not None and not pooled:
         raise InputError("spread belongs to pooled groups: add pooled = true.")
     if not isinstance(prior, Mapping) or "dist" in prior or "between" in prior:

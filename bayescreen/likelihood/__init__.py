@@ -1,0 +1,1 @@
+"""The quadrature, and the likelihood of each kind of data."""
