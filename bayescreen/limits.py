@@ -6,11 +6,11 @@ from bayescreen.errors import InputError
 
 #: Name -> (the most that is accepted, what is counted).
 LIMITS: dict[str, tuple[int, str]] = {
-    "file_bytes": (1_000_000_000, "bytes in a file"),
-    "decompressed_bytes": (1_000_000_000, "bytes after decompression"),
+    "file_bytes": (500_000_000, "bytes in a file"),
+    "decompressed_bytes": (500_000_000, "bytes after decompression"),
     "rows": (10_000_000, "rows in a table"),
     "columns": (5_000, "columns in a table"),
-    "cells": (100_000_000, "cells in a table"),
+    "cells": (50_000_000, "cells in a table"),
     "sheet_cells": (20_000_000, "cells in a spreadsheet"),
     "screens": (1_000, "screens for one person, cohort or schedule"),
     "schedules": (10_000, "schedules"),
@@ -33,4 +33,4 @@ def check(limit: str, amount: float, where: str = "") -> None:
     most, what = LIMITS[limit]
     if amount > most:
         prefix = f"{where}: " if where else ""
-        raise InputError(f"{prefix}too many {what}: {amount:,.0f}, and the limit is {most:,}.")
+        raise InputError(f"{prefix}too many {what}: {amount:,.0f} or more, and the limit is {most:,}.")

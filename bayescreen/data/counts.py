@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,9 +14,12 @@ from bayescreen import limits
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.base import Data
-from bayescreen.data.schedule import OLDEST
+from bayescreen.data.cells import name_rows
+from bayescreen.data.durations import OLDEST
+from bayescreen.data.rounds import read_rounds, round_number
 from bayescreen.data.supplied import column_or_argument
 from bayescreen.data.table import Table
+from bayescreen.data.totals import without_totals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,15 +77,18 @@ def read_counts(
     """Interpret and check a table of counts."""
     found = table.match(names.COUNTS, columns)
     table.need(found, "round", "screened", "screen_detected", "interval_cancers")
+    table = _without_totals(table, found)
+    rounds = read_rounds(table, found["round"])
+    _fill_merged(table, found, rounds)
     frame = pd.DataFrame(
         {
             "age": column_or_argument(table, found, "age", age),
-            "round": _rounds(table, found["round"]),
+            "round": rounds,
             "screened": table.counts(found["screened"]).astype(np.int64),
             "screen_detected": table.counts(found["screen_detected"]).astype(np.int64),
             "interval_cancers": table.counts(found["interval_cancers"], blank=True),
             "years_to_next": column_or_argument(table, found, "years_to_next", years_to_next),
-            **table.further(found),
+            **table.further(found, names.COUNTS),
         }
     )
     _check_rows(table, frame, found)
@@ -104,44 +109,33 @@ def read_counts(
     return counts
 
 
-_ORDINALS = ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth"]
-_FIRST = ("prevalent", "prevalence", "baseline", "initial")
-_ROUND = re.compile(r"(t|r|s|incident|incidence|)(\d{1,9})(?:st|nd|rd|th)?")
-
-
-def _rounds(table: Table, column: str) -> Array:
-    """Number the rounds from 1, whatever they are called."""
-    codes, labels = pd.factorize(table.text(column))
-    table.refuse((labels == "")[codes], "the round is missing.", column)
+def _without_totals(table: Table, found: Mapping[str, str]) -> Table:
+    columns = [found[name] for name in ("screened", "screen_detected", "interval_cancers")]
+    sums = {column: table.counts(column, blank=True) for column in columns}
+    codes, labels = pd.factorize(table.text(found["round"]))
     numbers = np.array([round_number(label) for label in labels], dtype=float)
-    table.refuse(
-        np.isnan(numbers)[codes],
-        "cannot tell which round '{}' is. Number the rounds 1, 2, 3 and so on. A table of first "
-        "and subsequent screens is read as rates.",
-        column,
-    )
-    from_zero = np.array([names.key(label).startswith("t") for label in labels])
-    if numbers.min() == 0 or (from_zero.any() and any(names.key(x) in _FIRST for x in labels)):
-        numbers += [names.key(label) not in _FIRST for label in labels]
-    if any(label != f"{number:g}" for label, number in zip(labels, numbers, strict=True)):
-        pairs = [f"{labels[i]!r} is {numbers[i]:g}" for i in np.argsort(numbers)]
-        table.note(f"Rounds: {', '.join(pairs[:12])}{' and so on' * (len(pairs) > 12)}.")
-    return numbers.astype(np.int64)[codes]
+    first = numbers == np.nanmin(numbers, initial=1)
+    return without_totals(table, sums, people=(found["screened"], first[codes]))
 
 
-def round_number(label: str) -> int | None:
-    """Read a label such as "3", "Round 3", "T2" or "Prevalent"; None if it is no round."""
-    if re.search(r"\d\D+\d|\d\s*\+|[<>≥≤]|^[-−]", label := re.sub(r"[.,]0+$", "", label)):
-        return None
-    skipped = ("round", "screen", "screening", "exam", "visit", "no")
-    word = "".join(word for word in names.words(label) if word not in skipped)
-    word = re.sub(f"^({'|'.join(skipped)})(?=\\d)", "", word)
-    if word in _FIRST:
-        return 1
-    if word in _ORDINALS:
-        return _ORDINALS.index(word) + 1
-    match = _ROUND.fullmatch(word)
-    return int(match[2]) + match[1].startswith("inciden") if match else None
+def _fill_merged(table: Table, found: Mapping[str, str], rounds: Array) -> None:
+    """Carry down an age or a group that is written only beside its cohort's first round."""
+    starts = rounds == 1
+    if not (starts | (np.diff(rounds, prepend=-1) == 1)).all() or starts.all():
+        return
+    merged = False
+    for column in sorted(table.columns, key=lambda column: column != found.get("age")):
+        is_age = column == found.get("age")
+        if column in found.values() and not is_age:
+            continue
+        given = table.text(column) != ""
+        if not given[0] or (given & ~starts).any():
+            continue
+        if is_age or merged or (given[starts].all() and table.values(column).dtype == object):
+            merged |= is_age
+            last = np.maximum.accumulate(np.where(given, np.arange(len(given)), 0))
+            table.cells[column] = table.cells[column][last]
+            table.note(f"Blank cells in {column!r} take the value above them.")
 
 
 def _check_rows(table: Table, frame: pd.DataFrame, found: Mapping[str, str]) -> None:
@@ -165,7 +159,9 @@ def _check_rows(table: Table, frame: pd.DataFrame, found: Mapping[str, str]) -> 
             column=interval,
         )
     if (blank := frame["interval_cancers"].isna().to_numpy()).any():
-        table.note(f"No interval cancers are given in {_rows(table, blank)}: read as not followed.")
+        table.note(
+            f"Not followed, since interval cancers are blank: {name_rows(table.rows[blank])}."
+        )
 
 
 def _cohorts(table: Table, frame: pd.DataFrame) -> Array:
@@ -218,9 +214,8 @@ def _check_rounds(
             )
         else:
             cause = f"round {expected[k]} is missing {whose}, before this round {rounds[k]}."
-            cause += " The age must be that at entry, the same in all of a cohort's rounds." * int(
-                first[k]
-            )
+            if first[k]:
+                cause += " The age must be that at entry, the same in all of a cohort's rounds."
         raise table.error(cause, order[k], found["round"])
     limits.check("screens", rounds.max(), table.name)
 
@@ -239,12 +234,6 @@ def _check_rounds(
     grew[order] = ~first & (ordered["screened"].to_numpy() > np.roll(left, 1))
     if grew.any():
         table.note(
-            f"More people were screened in {_rows(table, grew)} than were left from the round "
-            "before. The model takes everyone to have attended every earlier round."
+            f"More people were screened in {name_rows(table.rows[grew])} than were left from "
+            "the round before. The model takes everyone to have attended every earlier round."
         )
-
-
-def _rows(table: Table, chosen: Array) -> str:
-    rows = np.unique(table.rows[chosen])
-    more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:5]))}{more}"

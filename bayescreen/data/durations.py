@@ -8,6 +8,8 @@ import re
 from bayescreen.errors import InputError
 
 DAYS_A_YEAR = 365.25
+#: No age is above this.
+OLDEST = 130.0
 
 #: How many of each unit make a year.
 UNITS: dict[str, float] = {

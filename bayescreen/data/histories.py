@@ -12,6 +12,7 @@ import pandas as pd
 from bayescreen import limits
 from bayescreen.arrays import Array
 from bayescreen.data.base import Data
+from bayescreen.data.cells import listing
 from bayescreen.data.table import Table
 from bayescreen.errors import InputError
 
@@ -83,8 +84,7 @@ class Records:
 
     def _error(self, chosen: Array, cause: str, column: str | None) -> InputError:
         ids = self.frame["id"].iloc[chosen].unique()
-        more = f" and {len(ids) - 5:,} more" if len(ids) > 5 else ""
-        who = f"id{'s' * (len(ids) > 1)} {', '.join(map(_show, ids[:5]))}{more}"
+        who = f"id{'s' * (len(ids) > 1)} {listing([*map(_show, ids)])}"
         return self.table.error(f"{who}: {cause}", self.positions[chosen[0]], column)
 
     def take(self, order: Array) -> Records:
@@ -95,6 +95,7 @@ class Records:
 
 def assemble(screens: Records, persons: Records) -> Histories:
     """Join screens to persons, refusing records that contradict each other."""
+    persons.table.need_rows()
     ids = pd.Index(persons.frame["id"])
     persons.refuse(ids.duplicated(), "the id is repeated, but each person has one record.")
     person = ids.get_indexer(screens.frame["id"])
@@ -104,7 +105,7 @@ def assemble(screens: Records, persons: Records) -> Histories:
         order = np.lexsort((ages, person))
         screens, person, ages = screens.take(order), person[order], ages[order]
     number = np.bincount(person, minlength=len(ids))
-    limits.check("screens", number.max(), screens.table.name)
+    limits.check("screens", int(number.max()), screens.table.name)
     last = np.cumsum(number) - 1
     seen = number > 0
 
@@ -158,8 +159,8 @@ def assemble(screens: Records, persons: Records) -> Histories:
 
 
 def _notes(tables: list[Table]) -> Iterable[str]:
-    several = len({table.name for table in tables}) > 1
-    return (f"{table.name}: " * several + note for table in tables for note in table.notes)
+    roles = ["Screens: ", "Persons: "] if len(tables) > 1 else [""]
+    return (role + note for role, t in zip(roles, tables, strict=True) for note in t.notes)
 
 
 def _without_shared(screens: pd.DataFrame, persons: pd.DataFrame, person: Array) -> pd.DataFrame:

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
 from bayescreen.data import names
-from bayescreen.data.durations import DAYS_A_YEAR
+from bayescreen.data.durations import DAYS_A_YEAR, OLDEST
 from bayescreen.data.histories import Histories, Records, assemble
-from bayescreen.data.schedule import OLDEST
-from bayescreen.data.table import Table
+from bayescreen.data.loading import several_sheets
+from bayescreen.data.table import Table, narrowed
 from bayescreen.errors import InputError
 
 _ENDPOINTS = {
@@ -25,17 +25,17 @@ _RESULTS = {"0": "false, no, negative, neg, n, f", "1": "true, yes, positive, po
 _SCREEN_COLUMN = re.compile(
     r"(date)?(?:age)?(?:of|at)?(?:screen|screening|assess|exam)(?:no|age|(date))?\d+"
 )
+_OF_SCREENS = ["id", "age_assess", "date_assess", "date_birth", "disease_detected", "screen_type"]
+_OF_PERSONS = ["id", "date_birth", *(name for name in names.HISTORIES if name not in _OF_SCREENS)]
 Found = dict[str, str]
 
 
 def read_histories(tables: list[Table], columns: Mapping[str, str]) -> Histories:
     """Interpret one or two tables as histories."""
-    matched = [(table, table.match(names.HISTORIES, columns)) for table in tables]
-    for table, found in matched:
-        table.need(found, "id")
-    if len(matched) == 2:
-        return _two_tables(*sorted(matched, key=lambda each: not _has(each[1], "assess")))
-    table, found = matched[0]
+    if len(tables) == 2:
+        return _two_tables(tables, columns)
+    table = tables[0]
+    found = _match(table, names.HISTORIES, columns)
     if _has(found, "assess"):
         if "endpoint_type" not in found and not _has(found, "endpoint"):
             raise table.error(
@@ -44,24 +44,52 @@ def read_histories(tables: list[Table], columns: Mapping[str, str]) -> Histories
             )
         return _long(table, found)
     if any(_SCREEN_COLUMN.fullmatch(names.key(column)) for column in table.columns):
-        return _wide(table, found | table.match(names.WIDE, columns))
+        return _wide(table, found, columns)
+    if "endpoint_type" not in found or table.find("age"):
+        table.need(found, "age_assess")
     raise table.error(
         "these are persons, with no screens. Give the table of screens too "
         "(id, age_assess, disease_detected)."
     )
 
 
-def _has(found: Found, event: str) -> bool:
+def _match(table: Table, wanted: Collection[str], columns: Mapping[str, str]) -> Found:
+    """Find the `wanted` columns, leaving dates that are not needed among the further ones."""
+    present = table.recognise(names.HISTORIES, columns)
+    dated = [
+        name
+        for name in wanted
+        if name.startswith("date_") and name in present and f"age{name[4:]}" not in present
+    ]
+    vocabulary = {
+        name: names.HISTORIES[name] for name in wanted if name in dated or name[:5] != "date_"
+    }
+    found = table.match(vocabulary, columns)
+    table.need(found, "id")
+    return found
+
+
+def _has(found: Collection[str], event: str) -> bool:
     return f"age_{event}" in found or f"date_{event}" in found
 
 
-def _two_tables(first: tuple[Table, Found], second: tuple[Table, Found]) -> Histories:
-    (screens, at_screen), (persons, at_person) = first, second
-    if _has(at_screen, "assess") == _has(at_person, "assess"):
+def _two_tables(tables: list[Table], columns: Mapping[str, str]) -> Histories:
+    def leaning(table: Table) -> int:
+        """Above 0 for a table of persons, and below 0 for one of screens."""
+        found = table.recognise(names.HISTORIES, columns)
+        person = _has(found, "endpoint") + ("endpoint_type" in found)
+        return person - _has(found, "assess") - ("disease_detected" in found)
+
+    screens, persons = sorted(tables, key=leaning)
+    if leaning(screens) == leaning(persons):
+        if screens.sheet and screens.name == persons.name:
+            raise several_sheets(tables)
         raise InputError(
             f"{screens.name} and {persons.name} are not a table of screens (id, age_assess, "
             "disease_detected) and a table of persons (id, age_entry, endpoint_type, age_endpoint)."
         )
+    at_screen = _match(screens, _OF_SCREENS, columns)
+    at_person = _match(persons, _OF_PERSONS, columns)
     screens.need(at_screen, "disease_detected")
     screen_ids, person_ids = screens.ids(at_screen["id"]), persons.ids(at_person["id"])
     if screen_ids.dtype != person_ids.dtype and len(screen_ids):
@@ -79,10 +107,9 @@ def _two_tables(first: tuple[Table, Found], second: tuple[Table, Found]) -> Hist
             "id": screen_ids,
             "age_assess": _age(screens, at_screen, "assess", born),
             "disease_detected": _flags(screens, at_screen["disease_detected"]).astype(np.int64),
-            **screens.further(at_screen),
+            **_further(screens, at_screen),
         }
     )
-    at_person.pop("disease_detected", None)
     return assemble(_records(visits, screens), _records(people, persons))
 
 
@@ -124,21 +151,24 @@ def _long(table: Table, found: Found) -> Histories:
         everyone.refuse(~screened & (flags == 1), "the time of this screen is missing.", column)
         visits["disease_detected"] = (flags == 1).astype(np.int64)
 
-    for name, values in table.further(found).items():
+    visits = {name: values[screened] for name, values in visits.items()}
+    for name, values in _further(table, found).items():
         codes = pd.factorize(values)[0]
         once = (codes[first] >= 0).all() and (codes >= 0).sum() == len(first)
         if name != "screen_type" and (once or (codes == codes[first][person]).all()):
-            people[name] = values[first]
+            people[name] = narrowed(values[first])
         else:
-            visits[name] = values
+            visits[name] = narrowed(values[screened])
     table.note("One row is a screen; each person's entry and endpoint are repeated beside it.")
-    screens = _records(pd.DataFrame(visits), table)
-    if not screened.all():
-        screens = screens.take(np.flatnonzero(screened))
+    screens = Records(pd.DataFrame(visits), table, np.flatnonzero(screened))
     return assemble(screens, Records(pd.DataFrame(people), table, first))
 
 
-def _wide(table: Table, found: Found) -> Histories:
+def _wide(table: Table, found: Found, given: Mapping[str, str]) -> Histories:
+    found = {ours: column for ours, column in found.items() if ours != "disease_detected"}
+    found |= table.match(
+        {"ni": names.WIDE["ni"]} if "endpoint_type" in found else names.WIDE, given
+    )
     matches = {c: m for c in table.columns if (m := _SCREEN_COLUMN.fullmatch(names.key(c)))}
     found = found | {column: column for column in matches}
     born = _born(table, found)
@@ -148,11 +178,14 @@ def _wide(table: Table, found: Found) -> Histories:
         [
             _age_at_date(table, column, born, blank=True)
             if match[1] or match[2]
-            else table.ages(column, blank=True)
+            else table.ages(column, blank=True, bands=False)
             for column, match in matches.items()
         ]
     )
     used = ages > 0
+    if used.any() and ages[used].max() <= 1:
+        cause = "these columns must hold the age at each screen, not its result."
+        raise table.error(cause, column=next(iter(matches)))
     if "ni" in found:
         cause = "the number of screens disagrees with the ages that are given."
         people.refuse(table.counts(found["ni"]) != used.sum(axis=1), cause, found["ni"])
@@ -166,12 +199,17 @@ def _wide(table: Table, found: Found) -> Histories:
     return assemble(Records(visits, table, person), people)
 
 
+def _further(table: Table, found: Found) -> dict[str, Array]:
+    typed = {"screen_type": table.values(found["screen_type"])} if "screen_type" in found else {}
+    return typed | table.further(found, names.HISTORIES)
+
+
 def _records(frame: pd.DataFrame, table: Table) -> Records:
     return Records(frame, table, np.arange(len(frame)))
 
 
 def _person_columns(table: Table, found: Found, born: Array | None) -> dict[str, Array]:
-    return _endpoints(table, found, born) | table.further(found)
+    return _endpoints(table, found, born) | _further(table, found)
 
 
 def _endpoints(
@@ -210,7 +248,7 @@ def _age(
     if f"age_{event}" not in found and f"date_{event}" in found:
         return _age_at_date(table, found[f"date_{event}"], born, blank=blank)
     table.need(found, f"age_{event}")
-    return table.ages(found[f"age_{event}"], blank=blank)
+    return table.ages(found[f"age_{event}"], blank=blank, bands=False)
 
 
 def _age_at_date(table: Table, column: str, born: Array | None, *, blank: bool) -> Array:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib import resources
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,7 +17,9 @@ from numpy.typing import ArrayLike
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.base import card
-from bayescreen.data.table import Source, Table, read_table
+from bayescreen.data.cells import listing
+from bayescreen.data.loading import read_table
+from bayescreen.data.table import Source, Table
 from bayescreen.errors import InputError, unknown
 
 #: Name -> the column of the shipped file that holds its qx.
@@ -49,6 +53,17 @@ class LifeTable:
     name: str = "life table"
     notes: tuple[str, ...] = ()
     citation: str = ""
+
+    def __post_init__(self) -> None:
+        for name in ("ages", "hazard"):
+            values = np.array(getattr(self, name), dtype=float)
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+        ages, hazard = self.ages, self.hazard
+        if not (ages.size and ages.shape == hazard.shape and (np.diff(ages) == 1).all()):
+            raise InputError(f"{self.name}: give one hazard for each of consecutive years of age.")
+        if not (hazard >= 0).all():
+            raise InputError(f"{self.name}: a hazard must be a number from 0 up.")
 
     @property
     def table(self) -> pd.DataFrame:
@@ -126,12 +141,17 @@ def life_table(
         return source
     if isinstance(source, str) and source in BUILT_IN:
         return _built_in(source)
-    if isinstance(source, str) and source.isidentifier() | source.lower().startswith("us-"):
-        if not Path(source).suffix and not Path(source).exists():
-            raise unknown("life table", source, BUILT_IN)
-    return read_life_table(read_table(source, **options), columns or {})
+    if isinstance(source, str) and re.fullmatch(r"[\w -]+", source) and not os.path.exists(source):
+        raise unknown("life table", source, BUILT_IN)
+    table = read_table(source, **options)
+    for ours, theirs in (columns or {}).items():
+        if ours not in names.LIFE_TABLE:
+            raise unknown("column", ours, names.LIFE_TABLE)
+        table.require(theirs)
+    return read_life_table(table, columns or {})
 
 
+@cache
 def _built_in(name: str) -> LifeTable:
     with resources.as_file(resources.files(__package__) / "tables/us-life-tables.csv") as path:
         table = read_life_table(read_table(path), {"qx": BUILT_IN[name]})
@@ -145,17 +165,71 @@ def _built_in(name: str) -> LifeTable:
 
 def read_life_table(table: Table, columns: Mapping[str, str]) -> LifeTable:
     """Interpret and check a life table."""
-    found = table.match(names.LIFE_TABLE, columns)
-    by_hazard = "hazard" in columns or ("hazard" in found and "qx" not in found)
-    table.need(found, "age", "hazard" if by_hazard else "qx")
-    ages = table.numbers(found["age"])
+    present = table.recognise(names.LIFE_TABLE, columns)
+    measure = (
+        "hazard" if "hazard" in columns or ("hazard" in present and "qx" not in present) else "qx"
+    )
+    found = table.match({name: names.LIFE_TABLE[name] for name in ("age", measure)}, columns)
+    table.need(found, "age", measure)
+    ages, open_ended = _ages(table, found["age"])
     order = np.argsort(ages, kind="stable")
-    for k in np.flatnonzero(np.diff(ages[order]) != 1)[:1]:
-        raise table.error("the ages have a gap or a repeat.", order[k + 1], found["age"])
-    if by_hazard:
-        hazard = table.numbers(found["hazard"])
-    else:
+    _check_ages(table, found, ages, order)
+    cause = "only the last age may be open-ended, but {} is not the last."
+    table.refuse(open_ended & (ages < ages.max()), cause, found["age"])
+
+    column = found[measure]
+    values = table.numbers(column, infinite=measure == "hazard")
+    table.refuse(values < 0, f"{measure} cannot be negative, but this is {{}}.", column)
+    if measure == "qx":
+        table.refuse(values > 1, "qx is a probability, from 0 to 1, but this is {}.", column)
+        if len(order) > 1 and open_ended[order[-1]] and values[order[-1]] == 1:
+            order = order[:-1]
+            table.note("The last row is left out: its qx of 1 is for all later ages together.")
         with np.errstate(divide="ignore"):
-            hazard = -np.log1p(-table.numbers(found["qx"]))
-    table.note(f"The hazard at age {ages.max():g}, the last, is taken to hold at all later ages.")
-    return LifeTable(ages[order], hazard[order], table.name, tuple(table.notes))
+            values = -np.log1p(-values)
+    elif np.isfinite(values).all() and np.median(values) > 1:
+        cause = "most hazards are above 1 a year. If they are per 1,000, divide them by 1,000."
+        raise table.error(cause, column=column)
+    last = ages[order[-1]]
+    table.note(f"The hazard at age {last:g}, the last, is taken to hold at all later ages.")
+    return LifeTable(ages[order], values[order], table.name, tuple(table.notes))
+
+
+def _ages(table: Table, column: str) -> tuple[Array, Array]:
+    """Read ages written as 50, 50-51 or "100 and over", and mark the open-ended ones."""
+    cells = table.cells[column].astype(object)
+    open_ended = np.zeros(len(table), dtype=bool)
+    for i, text in enumerate(table.text(column)):
+        if match := re.fullmatch(r"(\d+) ?(?:\+|(?:and|or) (?:over|older|above))", text, re.I):
+            cells[i], open_ended[i] = match[1], True
+        elif match := re.fullmatch(r"(\d+) ?(?:[-‐‑‒–—−]|to) ?(\d+)", text):
+            if int(match[2]) != int(match[1]) + 1:
+                cause = f"{text!r} spans several years. A life table needs each year of age."
+                raise table.error(cause, i, column)
+            cells[i] = match[1]
+            table.note("An age such as 50-51 is the year that starts at 50.")
+    ages = replace(table, cells=table.cells | {column: cells}).ages(column, bands=False)
+    table.refuse(ages % 1 > 0, "{} is not a whole year of age.", column)
+    return ages, open_ended
+
+
+def _check_ages(table: Table, found: Mapping[str, str], ages: Array, order: Array) -> None:
+    steps = np.diff(ages[order])
+    for k in np.flatnonzero(steps == 0)[:1]:
+        cause = f"age {ages[order[k]]:g} is repeated."
+        others = {c: pd.unique(table.text(c)) for c in table.columns if c not in found.values()}
+        groups = {c: v for c, v in others.items() if 1 < len(v) <= len(ages) / len(set(ages))}
+        if groups:
+            several = "; ".join(f"{c}: {listing(list(v), 8)}" for c, v in groups.items())
+            example = {column: values[-1] for column, values in groups.items()}
+            cause += (
+                f" The file holds several life tables ({several}). Keep the rows of one, or "
+                f"choose in Python with life_table(path, select={example})."
+            )
+        raise table.error(cause, order[k + 1], found["age"])
+    for k in np.flatnonzero(steps > 1)[:1]:
+        cause = (
+            f"there is a gap between the ages {ages[order[k]]:g} and {ages[order[k + 1]]:g}. "
+            "A life table needs each year of age."
+        )
+        raise table.error(cause, order[k + 1], found["age"])

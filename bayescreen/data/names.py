@@ -5,71 +5,73 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Mapping
+from functools import lru_cache
 
 from bayescreen.data.durations import UNITS
 
-#: Our name for each column -> the other names that mean it, separated by commas.
+#: Our name -> the other names that mean it, without filler words and separated by commas.
+#: Those after a semicolon are vague, and count only if no column has a clearer name.
 Vocabulary = Mapping[str, str]
 
+_BANDS = "age group, age band, age range, ages"
 COUNTS: Vocabulary = {
-    "age": "age entry, entry age, age group, age band, age range, ages, age first screen, "
-    "age group entry, initial age, start age, age baseline, baseline age, age randomisation, "
-    "age randomization, t0",
-    "round": "screening round, screen round, screen, screening, exam, examination, visit, "
+    "age": f"age entry, entry age, {_BANDS}, age first screen, age group entry, initial age, "
+    "start age, age baseline, baseline age, age randomisation, age randomization",
+    "round": "screening round, screen round; screen, screening, exam, examination, visit, "
     "screening exam, screening examination, episode",
-    "screened": "n, women, men, people, persons, participants, subjects, attended, attendees, "
-    "attenders, examined, screens, women screened, men screened, people screened, "
-    "persons screened, participants screened, women examined, total screened, screened women, "
-    "screened men, screening exams, screening examinations",
-    "screen_detected": "s, detected, screening detected, screen detections, detected screening, "
-    "detected screen, screen found, sd, sdc",
-    "interval_cancers": "r, interval detected, intervals, ic, interval",
-    "years_to_next": "years next screen, years next round, time next, time next screen, "
-    "time next round, screening interval, screen interval, interval length, months next, "
-    "months next screen, days next",
+    "screened": "attended, attendees, attenders, examined, women screened, men screened, "
+    "people screened, persons screened, participants screened, women examined, total screened, "
+    "screened women, screened men; n, women, men, people, persons, participants, subjects, "
+    "screens, screening exams, screening examinations",
+    "screen_detected": "screening detected, screen detections, detected screening, "
+    "detected screen, screen found, screen cancers, screen cases; s, detected, sd, sdc",
+    "interval_cancers": "interval cancer, interval cases, interval detected; r, ic, interval",
+    "years_to_next": "years next, years next screen, years next round, time next, "
+    "time next screen, time next round, screening interval, screen interval, interval length, "
+    "interval years, interval months, months next, months next screen, days next",
 }
-_ID = (
-    "woman id, person id, patient id, participant id, subject id, study id, pid, person, "
-    "patient, participant, subject, woman, usubjid"
-)
 HISTORIES: Vocabulary = {
-    "id": _ID,
+    "id": "woman id, person id, patient id, participant id, subject id, pid, usubjid; "
+    "study id, person, patient, participant, subject, woman",
     "age_assess": "age screen, screen age, age screening, screening age, age assessment, age exam",
-    "disease_detected": "detected, screen result, result, positive",
+    "disease_detected": "screen result; detected, result, positive",
     "age_entry": "entry age, age enrolment, age enrollment, age baseline",
-    "endpoint_type": "endpoint, end point type, type endpoint",
-    "age_endpoint": "endpoint age, age exit, exit age, age end, eventime, event time",
+    "endpoint_type": "type endpoint; endpoint",
+    "age_endpoint": "endpoint age, age exit, exit age, age end; eventime",
     "age_last_contact": "last contact age",
-    "date_birth": "birth date, dob, born, birthday",
+    "date_birth": "birth date, dob; born, birthday",
     "date_assess": "date screen, screen date, date screening, screening date, date assessment, "
     "assessment date, exam date, date exam",
     "date_entry": "entry date, date enrolment, date enrollment, enrolment date, enrollment date",
     "date_endpoint": "endpoint date, date exit, exit date, end date",
     "date_last_contact": "last contact date",
+    "screen_type": "type screen",
 }
 #: Further columns of a table with one row for each person and one column for each screen.
-WIDE: Vocabulary = {"case": "", "screen": "", "ni": "n screens, screens"}
+WIDE: Vocabulary = {"case": "", "screen": "", "ni": "screens"}
 RATES: Vocabulary = {
     "source": "",
-    "start": "from, period start, start year",
-    "end": "to, stop, period end, end year",
-    "cases": "n, cancers, events, count",
+    "start": "period start; from",
+    "end": "period end; to, stop",
+    "cases": "cancers, events; n, count",
     "exposure": "person years, pyears, pyrs, py, woman years, women years, man years, "
-    "person years risk, risk",
-    "age": "age group, age band, age range, ages",
+    "person years risk",
+    "age": _BANDS,
     "previous": "years since previous, time since previous, years since previous screen",
 }
 LIFE_TABLE: Vocabulary = {
-    "age": "x, exact age, age x, ages",
-    "qx": "q, nqx, 1qx, death probability, probability death, probability dying, "
-    "probability dying between ages x x 1, probability dying within one year",
-    "hazard": "mx, nmx, 1mx, death rate, mortality rate, force mortality, hazard rate",
+    "age": "exact age, age x, ages; x",
+    "qx": "nqx, 1qx, death probability, probability death, probability dying, "
+    "probability dying between ages x x 1, probability dying within one year; q",
+    "hazard": "hazard rate, force mortality; mx, nmx, 1mx, death rate, mortality rate",
 }
 VOCABULARIES = (COUNTS, HISTORIES, WIDE, RATES, LIFE_TABLE)
 
 _FILLER = {"no", "nr", "num", "number", "of", "at", "the", "to", "in", "by", "and"}
 _CASES = {"case", "cases", "cancer", "cancers"}
-_FOOTNOTE = re.compile(r"[*†‡§¶\u00aa\u00b9\u00b2\u00b3\u1d43-\u1dbf\u2070-\u2079]+|\[\w\]")
+_FOOTNOTE = re.compile(r"[*†‡§¶ª¹²³\u1d43-\u1dbf\u2070-\u2079]+")
+_WITH_SHARE = re.compile(r"\b(n|no\.?|number) ?\(%\)$", re.I)
+_TOTAL = re.compile(r"(grand|sub)?(totals?|sum)(all)?(rounds|ages)?")
 
 
 def words(name: object) -> list[str]:
@@ -84,30 +86,46 @@ def key(name: object) -> str:
     return "".join(words(name))
 
 
-def loose_key(name: object) -> str:
-    """Reduce a name further, so that "No. of interval cases (n)" is "interval"."""
-    parts = words(name)
-    if len(parts) > 1 and parts[-1] in UNITS and _unit(name):
-        parts.pop()
-    kept = [word for word in parts if word not in _FILLER]
-    for dropped in ({"n"}, _CASES):
-        kept = [word for word in kept if word not in dropped] or kept
-    return "".join(kept or parts)
+@lru_cache(maxsize=10_000)
+def forms(name: str) -> frozenset[str]:
+    """Give a name's key, and its shorter forms, down to "interval" for "No. of interval cases"."""
+    parts = words(_WITH_SHARE.sub("n", name))
+    found = {key(name)}
+    for variant in [parts, parts[:-1]] if unit(name) else [parts]:
+        for dropped in (_FILLER, {"n"}, _CASES):
+            variant = [word for word in variant if word not in dropped] or variant
+            found.add("".join(variant))
+    return frozenset(found)
 
 
-def per_year(name: object) -> float:
-    """Say how many of the units that a column's name states make a year; 1 if it states none."""
-    first = next(iter(words(name)), "")
-    return UNITS[_unit(name) or (first if first in ("months", "days") else "y")]
+def tiers(ours: str, others: str) -> list[set[str]]:
+    """Give the keys of our name, of the clear names for it, and of the vague ones."""
+    clear, _, vague = others.partition(";")
+    return [{key(name) for name in tier.split(",")} - {""} for tier in (ours, clear, vague)]
 
 
-def states_unit(name: object) -> bool:
-    """Whether a column's name ends with a unit of time, so that it cannot hold a count."""
-    return bool(_unit(name))
+_KNOWN = {k for each in VOCABULARIES for item in each.items() for t in tiers(*item) for k in t}
 
 
-def _unit(name: object) -> str:
+def is_known(name: object) -> bool:
+    """Whether some kind of table has a column by this name."""
+    return isinstance(name, str) and len(name) < 200 and not _KNOWN.isdisjoint(forms(name))
+
+
+def is_total(cell: object) -> bool:
+    """Whether a cell labels a total."""
+    return isinstance(cell, str) and bool(_TOTAL.fullmatch(key(re.sub(r"\(.*\)", "", cell))))
+
+
+def unit(name: str) -> str:
+    """Give the unit of time that a name ends with, as in "Age (months)", or ""."""
     parts = words(name)
     if len(parts) < 2 or parts[-1] not in UNITS or parts[-2] in ("person", "woman", "women", "man"):
         return ""
-    return parts[-1] if len(parts[-1]) > 1 or str(name).rstrip().endswith(")") else ""
+    return parts[-1] if len(parts[-1]) > 1 or name.endswith(")") else ""
+
+
+def per_year(name: str) -> float:
+    """Say how many of the units that a name states make a year; 1 if it states none."""
+    first = next(iter(words(name)), "")
+    return UNITS[unit(name) or (first if first in ("months", "weeks", "days") else "y")]

@@ -12,8 +12,10 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.base import Data
+from bayescreen.data.durations import OLDEST
 from bayescreen.data.supplied import column_or_argument
 from bayescreen.data.table import Table
+from bayescreen.data.totals import without_totals
 
 _SOURCES = {
     "control": "control, controls, control arm, control group, unscreened",
@@ -68,12 +70,16 @@ def read_rates(table: Table, columns: Mapping[str, str], age: float | str | None
     """Interpret and check a table of rates."""
     found = table.match(names.RATES, columns)
     table.need(found, "source", "start", "end", "cases", "exposure")
+    sums = {found["cases"]: table.counts(found["cases"], blank=True)}
+    sums[found["exposure"]] = table.numbers(found["exposure"], blank=True)
+    table = without_totals(table, sums, rounded=found["exposure"])
     source = table.choices(found["source"], _SOURCES)
     screen = source == "screen"
     start, end = (table.durations(found[name], blank=True) for name in ("start", "end"))
     for name, times in [("start", start), ("end", end)]:
         table.refuse(np.isnan(times) & ~screen, f"the period's {name} is missing.", found[name])
-        table.refuse(times < 0, "a time cannot be negative, but this is {}.", found[name])
+        cause = "{} is not a time in years since entry or since the screen."
+        table.refuse((times < 0) | (times > OLDEST), cause, found[name])
         cause = "a screen row takes 0 or a blank here, not {}: its times count from the screen."
         table.refuse(screen & (times > 0), cause, found[name])
     table.refuse(~screen & (end <= start), "the period must end after it starts.", found["end"])
@@ -82,8 +88,11 @@ def read_rates(table: Table, columns: Mapping[str, str], age: float | str | None
     exposure = table.numbers(found["exposure"], blank=True)
     cause = "no exposure: give the person-years, or the people for a screen, above zero."
     table.refuse(~(exposure > 0), cause, found["exposure"])
-    cause = "more cases ({}) than people screened."
+    cause = "{} is more cases than there were people screened."
     table.refuse(screen & (cases > exposure), cause, found["cases"])
+
+    cause = "{} is more than one case for each person-year. Is the exposure in thousands?"
+    table.refuse(cases > np.maximum(exposure, 5), cause, found["cases"])
 
     previous = np.full(len(table), np.nan)
     if column := found.get("previous"):
@@ -102,7 +111,7 @@ def read_rates(table: Table, columns: Mapping[str, str], age: float | str | None
             "exposure": exposure,
             "age": column_or_argument(table, found, "age", age),
             "previous": previous,
-            **table.further(found),
+            **table.further(found, names.RATES),
         }
     )
     _check_overlap(table, frame, found["start"])
@@ -126,7 +135,7 @@ def _check_overlap(table: Table, frame: pd.DataFrame, column: str) -> None:
     for k in np.flatnonzero(clash)[:1]:
         what = "this screen repeats"
         if end[k]:
-            what = f"the period {start[k + 1]:g} to {end[k + 1]:g} overlaps {start[k]:g} to {end[k]:g} in"
+            what = f"the period {start[k + 1]:g} to {end[k + 1]:g} overlaps that in"
         raise table.error(
             f"{what} row {table.rows[order[k]]}. If these are different groups, add a column "
             "that tells them apart.",

@@ -12,10 +12,9 @@ import numpy as np
 
 from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data.durations import describe, years
+from bayescreen.data.durations import OLDEST, describe, years
 from bayescreen.errors import InputError
 
-OLDEST = 130.0
 Time = float | str
 
 

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.data.table import Table, read_table
+from bayescreen.data.table import Table
 from bayescreen.errors import InputError
 
 
@@ -23,7 +22,7 @@ def column_or_argument(
     if value is None:
         return values
     try:
-        number = parse(read_table(pd.DataFrame({name: [value]})), name)[0]
+        number = parse(Table(name, {name: np.array([str(value)], object)}, np.arange(1)), name)[0]
     except InputError:
         number = np.nan
     if not (number > 0 or (number == 0 and name == "age")):

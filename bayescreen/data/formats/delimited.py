@@ -1,0 +1,164 @@
+"""Text with commas, semicolons, tabs, bars or spaces between its cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from bayescreen import limits
+from bayescreen.arrays import Array
+from bayescreen.data.cells import Grid, as_text, is_numeric
+from bayescreen.data.formats import encodings
+from bayescreen.errors import InputError
+
+#: In order of preference, since a comma may also be a decimal mark.
+_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+_NUMBER = re.compile(r"[-+]?\d+(?:[., \u00a0\u202f]\d{3})*(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
+_LARGE = 200_000
+_BLOCK_CELLS = 30_000
+
+
+def read_text(raw: bytes, name: str, encoding: str | None, decimal: str | None) -> Grid:
+    """Split delimited text into cells."""
+    encoding, notes = encodings.detect(raw, name, encoding)
+    limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r")) - 1, name)
+    stream = io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
+    head = stream.read(100_000)
+    stream.seek(0)
+    if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > max(2, len(head) / 100):
+        raise InputError(f"{name}: this is not text, nor a format that can be read.")
+    if re.match(r"\s*<(!doctype|html|\?xml|table)", head, re.I):
+        raise InputError(f"{name}: this is HTML or XML. Open it in a spreadsheet and save as CSV.")
+    declared = re.match(r'"?sep=(.)"?\n', head)
+    separator = declared[1] if declared else _sniff(head.split("\n")[:300])
+    if separator != " ":
+        limits.check("cells", raw.count(separator.encode()), name)
+    if separator != ",":
+        notes.append(f"Cells are separated by {_SEPARATORS.get(separator, repr(separator))}.")
+
+    if separator == "," and decimal != "," and len(raw) > _LARGE and (grid := _plain(raw, name)):
+        return grid
+
+    if declared:
+        stream.readline()
+    lines = itertools.chain([""] * bool(declared), stream)
+    blocks: list[list[Array]] = []
+    numbers, fields = [], []
+    width = height = 0
+    for starts, rows in _blocks(_reader(lines, separator), name):
+        numbers.append(np.array(starts))
+        fields.append(np.array(list(map(len, rows))))
+        width, height = max(width, fields[-1].max()), height + len(rows)
+        limits.check("columns", width, name)
+        limits.check("cells", width * height, name)
+        blocks.append([_column(cells) for cells in itertools.zip_longest(*rows, fillvalue="")])
+    if not blocks:
+        return Grid([], np.arange(0))
+    columns = [
+        # Popping frees each block's cells as they are joined.
+        np.concatenate(
+            [
+                b.pop(0) if b else np.full(len(n), "", object)
+                for b, n in zip(blocks, numbers, strict=True)
+            ]
+        )
+        for _ in range(width)
+    ]
+    return Grid(columns, np.concatenate(numbers), None, separator, np.concatenate(fields), notes)
+
+
+def _plain(raw: bytes, name: str) -> Grid | None:
+    """Read a header over nothing but plain numbers, several times faster; None for any other."""
+    first, _, body = raw.removeprefix(codecs.BOM_UTF8).partition(b"\n")
+    if not first.isascii() or b"\r" in first[:-1] or body.translate(None, b"0123456789.,+-eE\r\n"):
+        return None
+    header = [as_text(cell) for cell in next(_reader([first.decode()], ","), [])]
+    limits.check("columns", len(header), name)
+    codes = any(re.search(pattern, b"\n" + body) for pattern in (rb",0\d", rb"\n0\d"))
+    if codes or not body.strip() or any(map(is_numeric, header)):
+        return None
+    try:
+        values = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
+    except ValueError:
+        return None
+    if values.shape != (body.rstrip().count(b"\n") + 1, len(header)) or abs(values).max() >= 2**53:
+        return None
+    # An id such as 1.10 is not 1.1.
+    if any("id" in label.lower() and (values[:, j] % 1).any() for j, label in enumerate(header)):
+        return None
+    return Grid(list(values.T.copy()), np.arange(len(values)) + 2, header)
+
+
+def _reader(lines: Iterable[str], separator: str) -> Any:
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _blocks(reader: Any, name: str) -> Iterator[tuple[list[int], list[list[str]]]]:
+    """Yield rows a block at a time, with the line that each starts on."""
+    starts: list[int] = []
+    rows: list[list[str]] = []
+    line = size = 0
+    try:
+        for row in reader:
+            if reader.line_num > line + 1 and _swallowed_rows(row, reader.dialect.delimiter):
+                raise csv.Error
+            if row:
+                starts.append(line + 1)
+                rows.append(row)
+                size += len(row)
+            line = reader.line_num
+            if size > _BLOCK_CELLS:
+                yield starts, rows
+                starts, rows, size = [], [], 0
+    except csv.Error:
+        raise InputError(
+            f"{name}, row {line + 1}: a cell does not end. Is a quotation mark left open?"
+        ) from None
+    if rows:
+        yield starts, rows
+
+
+def _swallowed_rows(row: list[str], separator: str) -> bool:
+    """Whether a cell that spans lines holds whole rows, as after a stray quotation mark."""
+    return any(
+        (parts := line.split(separator))[1:]
+        and len(parts) >= len(row)
+        and any(_NUMBER.fullmatch(part.strip()) for part in parts)
+        for cell in row
+        for line in cell.split("\n")[1:]
+    )
+
+
+def _column(cells: tuple[str, ...]) -> Array:
+    stripped = list(map(str.strip, cells))
+    # Share one string among equal cells, which in a long table saves most of the memory.
+    if len(set(stripped[:100])) < 90:
+        shared: dict[str, str] = {}
+        stripped = list(map(shared.setdefault, stripped, stripped))
+    return np.array(stripped, dtype=object)
+
+
+def _sniff(lines: list[str]) -> str:
+    """Choose the separator that leaves the most numbers standing alone, then the most rows."""
+
+    def score(separator: str) -> tuple[float, int]:
+        try:
+            rows = [row for line in lines for row in _reader([line], separator) if len(row) > 1]
+        except csv.Error:
+            return 0, 0
+        numbers = sum(bool(_NUMBER.fullmatch(cell.strip())) for row in rows for cell in row)
+        if separator == " ":
+            return (numbers / 4, 0) if numbers >= len(lines) / 2 else (-1, 0)
+        return numbers, len(rows)
+
+    best = max(_SEPARATORS, key=score)
+    return best if score(best) > (0, 0) else ","

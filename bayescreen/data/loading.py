@@ -1,0 +1,111 @@
+"""The one way in for every table: choose the sheet, find the header, and set aside a total."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from bayescreen.data import layout
+from bayescreen.data.cells import Grid, as_text, listing
+from bayescreen.data.columns import distinct_names
+from bayescreen.data.formats import Sheets, open_source
+from bayescreen.data.table import Source, Table
+from bayescreen.data.totals import without_last_total
+from bayescreen.errors import InputError, unknown
+
+
+def read_table(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    select: Mapping[str, object] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+) -> Table:
+    """Read a table of any format, without giving its columns a meaning.
+
+    The arguments are those of `read`.
+    """
+    tables = load(
+        source,
+        sheet=sheet,
+        select=select,
+        encoding=encoding,
+        decimal=decimal,
+        date_format=date_format,
+    )
+    if len(tables) > 1:
+        raise several_sheets(tables)
+    tables[0].need_rows()
+    return without_last_total(tables[0])
+
+
+def load(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    select: Mapping[str, object] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
+    expected: Iterable[str] = (),
+) -> list[Table]:
+    """Read the sheet that was asked for, or else each one that may hold data."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+    name, sheets = open_source(source, encoding, decimal)
+    tables = []
+    for title, grid in _choose(name, sheets, sheet).items():
+        title = as_text(title) if len(sheets) > 1 else ""
+        grid = layout.arrange(grid, f"{name}, sheet {title!r}" if title else name, expected)
+        cells = dict(zip(distinct_names(grid.header or []), grid.columns, strict=True))
+        notes = [f"Read from the sheet {title!r}."] * bool(title) + grid.notes
+        table = Table(
+            name, cells, grid.rows, notes, title, {}, grid.separator, decimal, date_format
+        )
+        tables.append(_select(table, select or {}))
+    return tables
+
+
+def several_sheets(tables: list[Table]) -> InputError:
+    """Build the error for a workbook in which the sheet must be chosen."""
+    titles = listing([repr(table.sheet) for table in tables], 20)
+    return InputError(
+        f"{tables[0].name}: several sheets hold a table: {titles}. Choose with sheet= (--sheet)."
+    )
+
+
+def _choose(name: str, sheets: Sheets, wanted: str | int | None) -> dict[str, Grid]:
+    titles = list(sheets)
+    if wanted is not None and titles != [""]:
+        if isinstance(wanted, int):
+            chosen = titles[wanted:][:1] if wanted >= 0 else []
+        else:
+            chosen = [t for t in titles if t.strip().casefold() == wanted.strip().casefold()]
+        if not chosen:
+            raise InputError(f"{name}: {unknown('sheet', wanted, map(as_text, titles))}")
+        titles = [wanted] if wanted in chosen else chosen[:1]  # type: ignore[list-item]
+    grids = {title: sheets[title]() for title in titles}
+    if len(grids) > 1:
+        grids = {title: grid for title, grid in grids.items() if len(grid.rows)}
+        grids = {t: grid for t, grid in grids.items() if layout.known_names(grid) > 1} or grids
+    if not grids:
+        raise InputError(f"{name}: the file is empty.")
+    return grids
+
+
+def _select(table: Table, select: Mapping[str, object]) -> Table:
+    for name, value in select.items():
+        column = table.require(name)
+        text = table.text(column)
+        present = sorted(set(text))
+        wanted = [each for each in present if each == as_text(value)]
+        wanted = wanted or [x for x in present if x.casefold() == as_text(value).casefold()]
+        if not wanted:
+            cause = f"no row has {value!r}. It holds {listing([*map(repr, present)], 12)}."
+            raise table.error(cause, column=column)
+        table.note(f"Only the rows where {column!r} is {wanted[0]!r} are read.")
+        table = table.take(np.isin(text, wanted))
+    return table
