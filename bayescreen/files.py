@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 import re
 import secrets
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -49,6 +50,28 @@ def atomic(path: PathLike) -> Iterator[Path]:
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def staged(folder: PathLike, names: Iterable[str], *, overwrite: bool) -> Iterator[Path]:
+    """Yield a scratch folder whose files move into `folder` only if the whole block succeeds.
+
+    `names` are the files of one result. Any that the block does not write is removed, so that an
+    earlier result's file never stands beside the new ones.
+    """
+    folder, names = Path(folder), list(names)
+    for name in names:
+        check_writable(folder / name, overwrite=overwrite)
+    # On the same disk as the destination, so that each move is a rename.
+    nearest = next(each for each in (folder, *folder.absolute().parents) if each.is_dir())
+    with tempfile.TemporaryDirectory(prefix=".bayescreen-", dir=nearest) as scratch:
+        yield Path(scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in names:
+            if (Path(scratch) / name).exists():
+                (Path(scratch) / name).replace(folder / name)
+            else:
+                (folder / name).unlink(missing_ok=True)
 
 
 def write_text(text: str, path: PathLike) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -48,6 +49,11 @@ class Disease:
         """The levels of each column that names groups."""
         specs = [spec for family in self for spec in groupings(family).values()]
         return {spec.column: [name for name, _ in spec.levels] for spec in specs}
+
+    def combinations(self) -> Iterator[dict[str, str]]:
+        """Every choice of one level from each column that names groups."""
+        for levels in itertools.product(*self.groups.values()):
+            yield dict(zip(self.groups, levels, strict=True))
 
     def slots(self, family: Family, levels: Mapping[str, Any]) -> list[Any]:
         """Where in the flat vector a family's formulas find their values.

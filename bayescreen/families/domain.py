@@ -48,14 +48,13 @@ class Domain:
             return self.lower + xp.exp(x)
         return self.upper - xp.exp(x) if math.isfinite(self.upper) else x
 
-    def slope(self, value: Any) -> tuple[Any, Any]:
-        """The derivative of `inverse` at `link(value)`, and the derivative of its logarithm."""
+    def slope(self, value: Any) -> Any:
+        """The derivative of `inverse` at `link(value)`."""
         if math.isfinite(self.lower) and math.isfinite(self.upper):
-            share = (value - self.lower) / (self.upper - self.lower)
-            return share * (self.upper - value), 1 - 2 * share
+            return (value - self.lower) * (self.upper - value) / (self.upper - self.lower)
         if math.isfinite(self.lower):
-            return value - self.lower, 1.0
-        return (value - self.upper, 1.0) if math.isfinite(self.upper) else (1.0, 0.0)
+            return value - self.lower
+        return value - self.upper if math.isfinite(self.upper) else 1.0
 
 
 REAL = Domain()

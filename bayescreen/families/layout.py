@@ -56,6 +56,11 @@ class Variable:
         """Whether nothing in it is estimated."""
         return not any(isinstance(each, Prior) for each in self.specs)
 
+    @property
+    def lowest(self) -> float:
+        """The least value that any element can take."""
+        return min(s.support(self.domain).lower if isinstance(s, Prior) else s for s in self.specs)
+
 
 def variables(name: str, declared: Parameter, spec: Spec, coords: Coords = {}) -> list[Variable]:
     """Lay out one parameter, from a specification that `Parameter.read` has checked."""

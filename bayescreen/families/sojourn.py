@@ -44,6 +44,10 @@ class Sojourn(Family):
         """The mean of the sojourn to a power; infinite where the tail is too heavy."""
         raise NotImplementedError
 
+    def has_mean(self, *lowest: float) -> bool:
+        """Whether the mean is finite for all values of the parameters from these upward."""
+        return True
+
     def curve(self, years: Array, values: Any, effect: Any = None) -> Array:
         """`cdf` with the covariates' summed effect."""
         return self.cdf(years if effect is None else years * np.exp(-effect), *values)
@@ -133,6 +137,9 @@ class LogLogistic(Sojourn):
     def moment(self, order: int, *values: Any) -> Array:
         median, shape = values
         return np.where(shape > order, median**order / np.sinc(order / shape), np.inf)
+
+    def has_mean(self, *lowest: float) -> bool:
+        return lowest[1] > 1
 
 
 @dataclass(frozen=True, repr=False)

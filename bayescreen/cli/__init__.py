@@ -1,0 +1,67 @@
+"""The command line. Commands import the library when they run, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from bayescreen import __version__
+from bayescreen.cli import check, compare, fit, lead_time, policies, simulate, study
+from bayescreen.cli.common import plain
+from bayescreen.errors import BayescreenWarning, InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app.command("fit")(fit.command)
+app.command("check")(check.command)
+app.command("lead-time")(lead_time.command)
+app.command("policies")(policies.command)
+app.command("simulate")(simulate.command)
+app.command("compare")(compare.command)
+app.command("study")(study.command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"bayescreen {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Estimate the natural history of a cancer from screening data, and compare policies.
+
+    Try: bayescreen fit cnbss
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input exits with 2, a failure of the system with 1, Ctrl-C with 130."""
+    os.environ["MPLBACKEND"] = "Agg"
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every character
+            stream.reconfigure(errors="replace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", BayescreenWarning)  # commands print these themselves
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        try:
+            app(arguments, prog_name="bayescreen")
+        except InputError as error:
+            _exit(2, str(error))
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            _exit(1, f"{place}{error.strerror or error}. Earlier results are untouched.")
+        except MemoryError:
+            _exit(1, "out of memory. Earlier results are untouched.")
+
+
+def _exit(status: int, message: str) -> None:
+    print(f"Error: {plain(message)}", file=sys.stderr)
+    sys.exit(status)

@@ -1,0 +1,62 @@
+"""`bayescreen check`."""
+
+from typing import Any
+
+from bayescreen.cli import common
+from bayescreen.cli import options as o
+
+
+def command(
+    data: o.Data,
+    model: o.Model = None,
+    json: o.Json = False,
+    age: o.Age = None,
+    years_to_next: o.YearsToNext = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_format: o.DateFormat = None,
+) -> None:
+    """Say how the data were read. With a fixed model, set observed against expected."""
+    from bayescreen.display import shown
+
+    found = common.read_data(
+        data,
+        age=age,
+        years_to_next=years_to_next,
+        sheet=sheet,
+        column=column,
+        encoding=encoding,
+        decimal=decimal,
+        date_format=date_format,
+    )
+    totals = ("people", "screen_detected", "interval_cancers", "simulated", "citation")
+    result = {"name": found.name, "kind": found.kind, "log_likelihood": None}
+    result |= {key: getattr(found, key, None) for key in totals} | {"notes": list(found.notes)}
+    if model:
+        _against_model(found, model, result)
+    if json:
+        common.print_json(result)
+        return
+    common.say(repr(found).strip("<>"))
+    if hasattr(found, "table"):
+        common.say(shown(found.table).to_string(index=False, max_rows=24))
+    for note in filter(None, [*result["notes"], found.citation]):
+        common.say(f"- {note}")
+    if "expected" in result:
+        common.say("\nObserved and expected cases, with 95% predictive intervals")
+        common.say(shown(result["expected"]).to_string(index=False))
+        common.say(f"Log-likelihood: {result['log_likelihood']:.6f}")
+
+
+def _against_model(data: Any, source: str, result: dict[str, Any]) -> None:
+    import bayescreen as bs
+
+    model = bs.Model.load(source)
+    if model.resolve(model.prepare(data)).layout.free.size:
+        result["notes"].append(
+            "The data suit the model. It has priors, so nothing is expected yet."
+        )
+    else:
+        result |= {"log_likelihood": model.log_likelihood(data), "expected": model.expected(data)}

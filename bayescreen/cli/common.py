@@ -1,0 +1,195 @@
+"""Turning arguments into the library's objects, and results into output."""
+
+from __future__ import annotations
+
+import json
+import math
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from bayescreen.errors import InputError, unknown
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def read_data(
+    sources: list[str], *, column: list[str] | None = None, several: bool = False, **options: Any
+) -> Any:
+    """Read DATA. With `several`, give a list of the data sets that the arguments make up."""
+    from bayescreen.data import read
+    from bayescreen.examples import EXAMPLES, example
+
+    options = {key: value for key, value in options.items() if value is not None}
+    options |= {"columns": pairs(column, "--column")} if column else {}
+    found, waiting = [], list(sources)
+    while waiting:
+        source = waiting.pop(0)
+        if Path(source).is_file():
+            together = waiting and Path(waiting[0]).is_file() and _is_half(source, options)
+            found.append(read(source, waiting.pop(0) if together else None, **options))
+        elif source in EXAMPLES:
+            found.append(_with_age(example(source), options))
+        elif Path(source).suffix or Path(source).exists():
+            raise InputError(f"{source}: no such file.")
+        else:
+            raise InputError(f"{source}: no such file, and {unknown('example', source, EXAMPLES)}")
+    if len(found) > 1 and not several:
+        raise InputError("this command takes one data set: one file, or the two history files.")
+    return found if several else found[0]
+
+
+def _is_half(source: str, options: Mapping[str, Any]) -> bool:
+    from bayescreen.data.reader import needs_partner
+
+    return needs_partner(source, **options)
+
+
+def _with_age(data: Any, options: Mapping[str, Any]) -> Any:
+    """Give an age to an example of rates that was published without one."""
+    from dataclasses import replace
+
+    from bayescreen.data import read
+
+    if "age" not in options:
+        return data
+    if data.kind != "rates":
+        raise InputError(f"{data.name} has its own ages, so --age does not apply.")
+    aged = read(data.table.drop(columns="age"), age=options["age"])
+    return replace(data, table=aged.table, notes=(*data.notes, *aged.notes))
+
+
+def read_source(source: str, draws: Path | None) -> Any:
+    """Read SOURCE: a saved fit, a model, or a model with draws."""
+    import bayescreen as bs
+
+    path = Path(source)
+    path = path / "fit.nc" if (path / "fit.nc").is_file() else path
+    if path.suffix == ".nc" or (path.is_file() and _is_netcdf(path)):
+        if draws is not None:
+            raise InputError(f"{source} has its own draws; --draws goes with a model file.")
+        return bs.load(path)
+    model = bs.Model.load(source)
+    return model if draws is None else model.with_draws(draws)
+
+
+def _is_netcdf(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"\x89HDF"
+
+
+def items(text: str) -> list[str]:
+    """Split a list such as ``6m,1y``."""
+    return [each.strip() for each in text.split(",")]
+
+
+def schedules(start: str, stop: str, every: str) -> list[Any]:
+    """Every combination of `--start`, `--stop` and `--every`."""
+    from bayescreen.data import Schedule
+
+    return Schedule.grid(start=items(start), stop=items(stop), every=items(every))
+
+
+def pairs(given: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """Read repeated NAME=VALUE flags."""
+    for each in given or ():
+        if "=" not in each:
+            raise InputError(f"{flag} takes NAME=VALUE, not {each!r}.")
+    return dict(each.split("=", 1) for each in given or ())
+
+
+def plain(text: object) -> str:
+    """Make control characters visible, so that a user's text cannot drive the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], str(text))
+
+
+def say(text: object = "") -> None:
+    """Print a result."""
+    print(plain(text))
+
+
+def remark(sentences: Iterable[str], prefix: str = "") -> None:
+    """Print warnings, notes or progress on standard error."""
+    width = min(shutil.get_terminal_size().columns, 100) if sys.stderr.isatty() else 10_000
+    for each in sentences:
+        sys.stdout.flush()
+        lines = textwrap.fill(prefix + plain(each), width, subsequent_indent="  ")
+        print(lines, file=sys.stderr)
+
+
+def show(result: Any, document: Any = None) -> None:
+    """Print a result's table, or `document` as JSON. Warnings and notes go to standard error."""
+    from bayescreen.display import shown
+
+    if document is None:
+        say(result.heading())
+        say(shown(result.overview()).to_string(index=False))
+    else:
+        print_json(document)
+    remark(result.warnings, "Warning: ")
+    remark(result.notes)
+
+
+def show_table(
+    result: Any, heading: str, table: Any, brief: Any, out: Path | None, as_json: bool
+) -> None:
+    """Print `brief`, or all of `table` as JSON, and write it to `out` if given."""
+    from bayescreen.display import shown
+    from bayescreen.files import write_csv
+
+    # The rows travel without their context, so they carry the warnings themselves.
+    table = table.assign(warning=" ".join(result.warnings))
+    if out:
+        write_csv(table, out)
+    if as_json:
+        print_json(table)
+    else:
+        say(heading)
+        say(shown(brief).to_string(index=False))
+    remark(result.warnings, "Warning: ")
+    remark([*result.notes, *[f"Wrote {out}."] * bool(out)])
+
+
+def check_out(path: Path | None, overwrite: bool) -> None:
+    """Refuse an optional output file before any work is done."""
+    from bayescreen.files import check_writable
+
+    if path is not None:
+        check_writable(path, overwrite=overwrite)
+
+
+def print_json(document: Any) -> None:
+    """Print strict JSON. A table becomes a list of rows; missing and infinite numbers, null."""
+    print(json.dumps(_jsonable(document), indent=2, allow_nan=False))
+
+
+def parameters(fit: Any) -> dict[str, Any]:
+    """A fit in the form that `--json` prints."""
+    return {
+        "parameters": fit.summary().to_dict("index"),
+        "warnings": fit.warnings,
+        "notes": fit.notes,
+        "verdict": fit.verdict,
+        "checks": {name: check.verdict for name, check in fit.checks.items()},
+        "data": [str(source) for source in fit.provenance],
+        "method": fit.method,
+        "seed": fit.settings["seed"],
+    }
+
+
+def _jsonable(value: Any) -> Any:
+    if hasattr(value, "columns"):
+        value = value.to_dict("records")
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _jsonable(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_jsonable(each) for each in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value

@@ -1,0 +1,66 @@
+"""`bayescreen compare`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from bayescreen.cli import common
+from bayescreen.cli import options as o
+
+
+def command(
+    data: o.Data,
+    model: Annotated[list[str], Option(help="A model file or name. Give two or more.")],
+    seed: o.Seed = None,
+    out: o.Folder = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+    draws: o.SamplerDraws = 1000,
+    tune: o.Tune = 400,
+    chains: o.Chains = 4,
+    age: o.Age = None,
+    years_to_next: o.YearsToNext = None,
+    sheet: o.Sheet = None,
+    column: o.Columns = None,
+    encoding: o.Encoding = None,
+    decimal: o.Decimal = None,
+    date_format: o.DateFormat = None,
+) -> None:
+    """Fit several models and rank them by how well each predicts a person left out.
+
+    With --out, also write each fit, the ranking, and lead time by model and averaged over them.
+    """
+    from contextlib import nullcontext
+
+    import bayescreen as bs
+    from bayescreen.files import staged, write_csv
+    from bayescreen.inference.comparison import check_models, distinct_names
+    from bayescreen.outcomes.standard import standard_lead_times, standard_table
+
+    datasets = common.read_data(
+        data,
+        several=True,
+        age=age,
+        years_to_next=years_to_next,
+        sheet=sheet,
+        column=column,
+        encoding=encoding,
+        decimal=decimal,
+        date_format=date_format,
+    )
+    loaded = [bs.Model.load(each) for each in model]
+    check_models([each.resolve(each.prepare(datasets)) for each in loaded])
+    models = dict(zip(distinct_names(loaded), loaded, strict=True))
+    saved = [f"fit_{i + 1}.nc" for i in range(len(models))]
+    files = [*saved, "comparison.csv", "lead_time.csv"]
+    with staged(out, files, overwrite=overwrite) if out else nullcontext() as folder:
+        sampling = {"random_seed": seed, "draws": draws, "tune": tune, "chains": chains}
+        result = bs.compare({name: each.fit(datasets, **sampling) for name, each in models.items()})
+        if folder:
+            for name, fit in zip(saved, result.fits.values(), strict=True):
+                fit.save(folder / name)
+            write_csv(result.summary(), folder / "comparison.csv")
+            leads = result.beside(lambda source: standard_table(standard_lead_times(source)))
+            write_csv(leads, folder / "lead_time.csv")
+    common.show(result, result.summary() if json else None)
+    common.remark([f"Wrote {', '.join(files)} in {out}."] * bool(out))

@@ -1,0 +1,46 @@
+"""`bayescreen lead-time`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from bayescreen.cli import common
+from bayescreen.cli import options as o
+
+
+def command(
+    source: o.Source,
+    start: o.Start = "50",
+    stop: o.Stop = "80",
+    every: o.Every = "6m,1y,2y",
+    horizon: Annotated[
+        float | None, Option(help="Count disease that is clinical by this age. Default: stop.")
+    ] = None,
+    life_table: Annotated[str | None, Option(help=f"In place of a horizon: {o.LIFE_TABLE}")] = None,
+    by_screen: Annotated[
+        bool, Option("--by-screen", help="Give Prorok's local lead time at each screen.")
+    ] = False,
+    draws: o.Draws = None,
+    given: o.Given = None,
+    interval: o.Interval = 0.95,
+    out: o.Csv = None,
+    overwrite: o.Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Give the lead time, in years, under each schedule."""
+    import bayescreen as bs
+
+    common.check_out(out, overwrite)
+    lead = bs.lead_time(
+        common.read_source(source, draws),
+        common.schedules(start, stop, every),
+        horizon=horizon,
+        life_table=life_table,
+        given=common.pairs(given, "--given"),
+    )
+    if by_screen:
+        table = lead.by_screen(interval)
+        common.show_table(lead, "Local lead time in years", table, table, out, json)
+    else:
+        table = lead.summary(interval)
+        common.show_table(lead, lead.heading(interval), table, lead.overview(interval), out, json)

@@ -1,0 +1,69 @@
+"""How results show themselves in a terminal and in a notebook."""
+
+from __future__ import annotations
+
+import html
+import math
+import textwrap
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+import pandas as pd
+
+from bayescreen.errors import InputError
+
+
+def figure(value: object) -> str:
+    """Show a number to four significant digits, and nothing for a missing value."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return "" if value is None or value is pd.NA else str(value)
+    if math.isnan(value):
+        return ""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    return (
+        f"{float(value):,.0f}"
+        if isinstance(value, Integral) or abs(value) >= 1000
+        else f"{value:.4g}"
+    )
+
+
+def shown(table: pd.DataFrame) -> pd.DataFrame:
+    """A table as text cells, with a named index as its first columns."""
+    table = table.reset_index() if any(table.index.names) else table
+    return table.astype(object).map(figure)
+
+
+def tails(interval: float) -> tuple[float, float]:
+    """The quantiles that bound an equal-tailed interval."""
+    if not isinstance(interval, Real) or not 0 < interval < 1:
+        raise InputError(f"the interval must be a probability such as 0.95, not {interval!r}.")
+    return (1 - interval) / 2, (1 + interval) / 2
+
+
+class Shown:
+    """A result that shows a heading, a table, and every reason to doubt it."""
+
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    def heading(self) -> str:
+        """Say in one line what the table holds."""
+        raise NotImplementedError
+
+    def overview(self) -> pd.DataFrame:
+        """The table to show."""
+        raise NotImplementedError
+
+    def _remarks(self) -> Iterable[str]:
+        return [*(f"Warning: {each}" for each in self.warnings), *self.notes]
+
+    def __repr__(self) -> str:
+        table = shown(self.overview()).to_string(index=False, max_rows=60)
+        remarks = (textwrap.fill(each, 100, subsequent_indent="  ") for each in self._remarks())
+        return "\n".join([self.heading(), table, *remarks])
+
+    def _repr_html_(self) -> str:
+        table = shown(self.overview()).to_html(index=False, border=0, max_rows=60)
+        remarks = "".join(f"<li>{html.escape(each)}</li>" for each in self._remarks())
+        return f"<div><p><b>{html.escape(self.heading())}</b></p>{table}<ul>{remarks}</ul></div>"

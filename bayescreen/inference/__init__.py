@@ -1,0 +1,1 @@
+"""Models, fitting, diagnostics, storage and comparison."""

@@ -1,0 +1,29 @@
+"""Opening a saved fit of any kind of model."""
+
+from __future__ import annotations
+
+from pkgutil import resolve_name
+from typing import Any
+
+from bayescreen.errors import unknown
+from bayescreen.files import PathLike
+from bayescreen.inference import storage
+from bayescreen.inference.fit import Fit
+
+#: Each model's `kind`, and its class. A file chooses among these and can name no other code.
+KINDS = {
+    "natural history": "bayescreen.inference.model:Model",
+    "catch-up": "bayescreen.catchup.model:Model",
+    "survival": "bayescreen.survival.model:Model",
+}
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit that `Fit.save` wrote, with its model, checks and data."""
+    return Fit(**storage.read(path, _model_class))
+
+
+def _model_class(kind: str) -> Any:
+    if kind not in KINDS:
+        raise unknown("kind of model", kind, KINDS)
+    return resolve_name(KINDS[kind])
