@@ -33,4 +33,6 @@ def check(limit: str, amount: float, where: str = "") -> None:
     most, what = LIMITS[limit]
     if amount > most:
         prefix = f"{where}: " if where else ""
-        raise InputError(f"{prefix}too many {what}: {amount:,.0f} or more, and the limit is {most:,}.")
+        raise InputError(
+            f"{prefix}too many {what}: at least {amount:,.0f}, and the limit is {most:,}."
+        )

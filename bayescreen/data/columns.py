@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -123,6 +124,13 @@ class Columns:
                 f"there is no column for {', '.join(missing)}. {self._has()} Rename one, or map "
                 f"it with columns={{'{missing[0]}': 'your name'}} (--column)."
             )
+
+    def refuse_misspelt(self, name: str) -> None:
+        """Refuse a near miss for an absent column that is optional, but changes the result."""
+        keys = {key: column for column, (key, _) in self._forms.items()}
+        for key in difflib.get_close_matches(names.key(name), keys, n=1, cutoff=0.85):
+            cause = f"is this meant to be {name!r}? Call it that, or something less like it."
+            raise self.error(cause, column=keys[key])
 
     def need_rows(self) -> None:
         """Refuse a table that is only a header."""

@@ -145,6 +145,11 @@ def _check_rows(table: Table, frame: pd.DataFrame, found: Mapping[str, str]) -> 
     gaps = frame["years_to_next"].to_numpy()
     cause = "the time to the next screen must be above zero, but is {}."
     table.refuse(gaps <= 0, cause, found.get("years_to_next"))
+    if (gaps >= 12).any():
+        table.note(
+            f"The next screen is 12 years or more away in {name_rows(table.rows[gaps >= 12])}. "
+            "If months are meant, write them as in '12m'."
+        )
     cases = frame["screen_detected"] + frame["interval_cancers"].fillna(0)
     for i in np.flatnonzero(cases > frame["screened"])[:1]:
         cause = f"more cases ({cases[i]:,.0f}) than people screened ({frame['screened'][i]:,})."

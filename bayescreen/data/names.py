@@ -98,6 +98,7 @@ def forms(name: str) -> frozenset[str]:
     return frozenset(found)
 
 
+@lru_cache(maxsize=1_000)
 def tiers(ours: str, others: str) -> list[set[str]]:
     """Give the keys of our name, of the clear names for it, and of the vague ones."""
     clear, _, vague = others.partition(";")

@@ -86,6 +86,8 @@ def read_rates(table: Table, columns: Mapping[str, str], age: float | str | None
 
     cases = table.counts(found["cases"]).astype(np.int64)
     exposure = table.numbers(found["exposure"], blank=True)
+    if names.per_year(found["exposure"]) != 1:
+        raise table.error("the exposure must be in person-years.", column=found["exposure"])
     cause = "no exposure: give the person-years, or the people for a screen, above zero."
     table.refuse(~(exposure > 0), cause, found["exposure"])
     cause = "{} is more cases than there were people screened."
@@ -101,6 +103,9 @@ def read_rates(table: Table, columns: Mapping[str, str], age: float | str | None
         table.refuse(previous <= 0, cause, column)
         cause = "a control row cannot have a previous screen."
         table.refuse((source == "control") & (previous > 0), cause, column)
+    else:
+        table.refuse_misspelt("previous")
+        table.note("There is no column 'previous', so every screen is taken as a first screen.")
 
     frame = pd.DataFrame(
         {

@@ -203,3 +203,13 @@ def test_nlst_splits_by_sex(shared):
     data, plain = read(path), pd.read_csv(path)
     assert data.cohort.max() + 1 == len(plain.drop_duplicates(["sex", "age"]))
     assert data.screen_detected == plain["screen_detected"].sum()
+
+
+def test_dataframes_in_other_shapes_and_types(trial):
+    for frame in (
+        trial.set_index(["age", "round"]),
+        trial.convert_dtypes(),
+        trial.astype(str),
+        trial.set_index("round").drop(columns="age").T,
+    ):
+        assert_frame_equal(read(frame, age=55).table, trial)

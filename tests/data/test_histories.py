@@ -175,3 +175,8 @@ def test_one_table_of_the_two(screens, persons):
         read(persons, persons)
     with pytest.raises(InputError, match="read as histories, where age cannot be given"):
         read(screens, persons, age=50)
+
+
+def test_a_misspelt_entry_age_is_not_replaced_by_the_first_screen(screens, persons):
+    with pytest.raises(InputError, match="meant to be 'age_entry'"):
+        read(screens, persons[:3].rename(columns={"age_entry": "age_entyr"}))

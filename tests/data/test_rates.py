@@ -56,3 +56,10 @@ def test_groups_may_share_a_period_but_a_rate_makes_no_group(write):
 def test_refusals(write, rows, message):
     with pytest.raises(InputError, match=message):
         read(write(HEADER + rows))
+
+
+def test_columns_that_would_change_the_meaning_unseen(write):
+    with pytest.raises(InputError, match="must be in person-years"):
+        read(write(HEADER.replace("exposure", "exposure (months)") + "control,0,5,9,900"))
+    with pytest.raises(InputError, match="column 'previus': is this meant to be 'previous'"):
+        read(write(HEADER.replace("\n", ",previus\n") + "screen,,,9,900,2"))

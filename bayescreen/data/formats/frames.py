@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayescreen import limits
 from bayescreen.arrays import Array
+from bayescreen.data import names
 from bayescreen.data.cells import Grid, as_text
 from bayescreen.errors import InputError
 
@@ -34,6 +35,9 @@ _READSTAT = {"xpt": "xport", "zsav": "sav"}
 def from_frame(frame: pd.DataFrame, name: str) -> Grid:
     """Take a DataFrame's cells. A named index counts as columns, and rows count from 1."""
     _check_size(len(frame), len(frame.columns), name)
+    if frame.index.names == [None] and sum(map(names.is_known, frame.index[:20])) > 1:
+        # The rows are the measures, and the rounds run across.
+        frame = frame.rename_axis("measure")
     if levels := [n for n in frame.index.names if n is not None and n not in frame.columns]:
         frame = frame.reset_index(levels)
     header = [
