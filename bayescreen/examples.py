@@ -94,6 +94,12 @@ def _erspc() -> Rates:
     )
 
 
+def _finnish() -> Histories:
+    from bayescreen.survival.finnish import finnish_simulated
+
+    return finnish_simulated()
+
+
 #: Name -> the function that builds the example.
 EXAMPLES: dict[str, Callable[[], Counts | Histories | Rates]] = {
     "cnbss": lambda: _cnbss("cnbss", "CNBSS-1", "CNBSS-2"),
@@ -101,6 +107,7 @@ EXAMPLES: dict[str, Callable[[], Counts | Histories | Rates]] = {
     "cnbss2": lambda: _cnbss("cnbss2", "CNBSS-2"),
     "hip": _hip,
     "erspc": _erspc,
+    "finnish-simulated": _finnish,
 }
 
 

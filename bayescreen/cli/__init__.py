@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from bayescreen import __version__
-from bayescreen.cli import check, compare, fit, lead_time, policies, simulate, study
+from bayescreen.cli import catchup, check, compare, fit, lead_time, policies, simulate, study, survival
 from bayescreen.cli.common import plain
 from bayescreen.errors import BayescreenWarning, InputError
 
@@ -22,6 +22,8 @@ app.command("policies")(policies.command)
 app.command("simulate")(simulate.command)
 app.command("compare")(compare.command)
 app.command("study")(study.command)
+app.command("catch-up")(catchup.command)
+app.command("survival")(survival.command)
 
 
 def _version(wanted: bool) -> None:

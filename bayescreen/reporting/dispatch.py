@@ -13,6 +13,10 @@ from bayescreen.inference.fit import Fit
 #: A fit's `model.kind`, or another result's class name -> the function that gives its HTML.
 PAGES = {
     "natural history": "natural_history:page",
+    "catch-up": "catchup:page",
+    "Both": "catchup:page",
+    "survival": "survival:page",
+    "Corrected": "survival:page",
     "Policies": "policies:page",
 }
 

@@ -1,0 +1,18 @@
+"""Survival after diagnosis, corrected for lead time, length bias and over-detection."""
+
+from bayescreen.survival.arms import equate_arms
+from bayescreen.survival.corrections import Corrected, correct
+from bayescreen.survival.hazards import Constant, Piecewise, Weibull
+from bayescreen.survival.model import Model
+from bayescreen.survival.simulation import Design
+
+__all__ = [
+    "Constant",
+    "Corrected",
+    "Design",
+    "Model",
+    "Piecewise",
+    "Weibull",
+    "correct",
+    "equate_arms",
+]

@@ -1,0 +1,211 @@
+"""Histories with each person's arm, last contact and vital status, checked for this model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescreen.arrays import Array
+from bayescreen.data import Data, Histories, names
+from bayescreen.data.histories import SAME_AGE
+from bayescreen.data.schedule import OLDEST
+from bayescreen.errors import InputError
+from bayescreen.survival.passage import ALIVE, CANCER_DEATH, OTHER_DEATH
+
+ARMS = ("screen", "control")
+STATUSES = ("alive", "dead_other", "dead_cancer")  # in the order of their codes
+
+_COLUMNS = {
+    "arm": "trial arm, study arm, allocation",
+    "age_last_contact": "last contact age",
+    "vital_status": "status",
+}
+_ARMS = {
+    0: "screen, screening, screened, invited, intervention, study, refuser, 1",
+    1: "control, controls, unscreened, usual care, 0",
+}
+_STATUSES = {
+    ALIVE: "alive, living, censored, emigrated",
+    OTHER_DEATH: "other, another, non cancer",
+    CANCER_DEATH: "cancer, disease, prostate cancer, breast cancer, pca",
+}
+_FILLER = {"dead", "died", "death", "of", "from", "the", "cause", "causes", "arm", "group"}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One entry in each array for each person. Ages are in years.
+
+    Attributes
+    ----------
+    entry, endpoint, last_contact
+        `last_contact` is the endpoint for anyone without a diagnosis.
+    first_screen, second_screen
+        NaN if there was none.
+    healthy
+        The last negative screen; 0 (birth) if there was none.
+    status
+        Vital status at `last_contact`.
+    """
+
+    data: Histories
+    control: Array
+    entry: Array
+    first_screen: Array
+    second_screen: Array
+    healthy: Array
+    endpoint: Array
+    detected: Array
+    clinical: Array
+    last_contact: Array
+    status: Array
+    notes: tuple[str, ...]
+
+    @property
+    def interval(self) -> Array:
+        """Whose cancer surfaced after a negative screen."""
+        return self.clinical & (self.healthy > 0)
+
+    def refuse(self, bad: Array, column: str, cause: str) -> None:
+        """Raise an error that names the first person for whom `bad` holds."""
+        _refuse(self.data, bad, column, cause)
+
+
+def read_trial(data: Data) -> Trial:
+    """Check that histories hold what the five-state model needs, and lay them out."""
+    if not isinstance(data, Histories):
+        kind = getattr(data, "kind", type(data).__name__)
+        raise InputError(
+            f"corrected survival needs histories with {', '.join(_COLUMNS)}, not {kind}."
+        )
+    persons = data.persons
+    control = _codes(data, "arm", _ARMS, ARMS) == 1
+    status = _codes(data, "vital_status", _STATUSES, STATUSES)
+    endpoint = persons["age_endpoint"].to_numpy(float)
+    detected = (persons["endpoint_type"] == "preclinical").to_numpy()
+    clinical = (persons["endpoint_type"] == "clinical").to_numpy()
+    case = detected | clinical
+    last = _last_contact(data, endpoint, case, status)
+
+    later = ~case & (last > endpoint + SAME_AGE)
+    cause = (
+        "dead of the cancer, but never diagnosed. Enter a cancer that was found at death as "
+        "clinical, at the age of death."
+    )
+    _refuse(data, ~case & ~later & (status == CANCER_DEATH), "vital_status", cause)
+    cause = (
+        "dead of the cancer at the very age of the screen that found it, which the model rules "
+        "out. Give the ages more exactly."
+    )
+    sudden = detected & (status == CANCER_DEATH) & (last < endpoint + SAME_AGE)
+    _refuse(data, sudden, "age_last_contact", cause)
+
+    ages = np.append(data.screens["age_assess"].to_numpy(float), np.nan)
+    screens = np.bincount(data.person, minlength=len(persons))
+    first, negatives = np.cumsum(screens) - screens, screens - detected
+    healthy = np.where(negatives > 0, ages[first + negatives - 1], 0.0)
+    cause = (
+        "a clinical diagnosis at the very age of a negative screen, which the model rules out, "
+        "since its screen misses nothing. Give the ages more exactly."
+    )
+    _refuse(data, clinical & (endpoint < healthy + SAME_AGE), "age_endpoint", cause)
+    cause = (
+        "in the control arm, but screened. Check that the arms are not swapped; censor a control "
+        "just before a test taken outside the trial."
+    )
+    _refuse(data, control & (screens > 0), "arm", cause)
+
+    notes = []
+    if later.any():
+        notes.append(
+            f"{later.sum():,} people without a diagnosis were last seen after their endpoint. "
+            "A diagnosis in between would be unknown, so they count as alive at the endpoint."
+        )
+    trial = Trial(
+        data=data,
+        control=control,
+        entry=persons["age_entry"].to_numpy(float),
+        first_screen=ages[np.where(screens > 0, first, -1)],
+        second_screen=ages[np.where(screens > 1, first + 1, -1)],
+        healthy=healthy,
+        endpoint=endpoint,
+        detected=detected,
+        clinical=clinical,
+        last_contact=np.where(case, np.maximum(last, endpoint), endpoint),
+        status=np.where(later, ALIVE, status),
+        notes=tuple(notes),
+    )
+    _check_groups(trial)
+    return trial
+
+
+def _check_groups(trial: Trial) -> None:
+    followed = trial.last_contact > trial.endpoint
+    comparators = trial.control & trial.clinical
+    for present, cause in [
+        (
+            trial.control,
+            "no control arm: nobody's arm is 'control'. Only unscreened people show how many "
+            "cancers would have surfaced, and how they would have fared.",
+        ),
+        (
+            comparators & followed,
+            "no clinical case in the control arm is followed after diagnosis.",
+        ),
+        (trial.detected & followed, "no screen-detected case is followed after diagnosis."),
+        (
+            comparators & (trial.status == CANCER_DEATH),
+            "nobody in the control arm died of the cancer, so there is no hazard to compare with.",
+        ),
+    ]:
+        if not present.any():
+            raise InputError(f"{trial.data.name}: {cause}")
+
+
+def _last_contact(data: Histories, endpoint: Array, case: Array, status: Array) -> Array:
+    name = "age_last_contact"
+    cells = _column(data, name)
+    last = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+    _refuse(data, cells.notna().to_numpy() & ~(last <= OLDEST), name, "this is not an age.")
+    cause = "the age at last contact is missing. Only a living person with no diagnosis needs none."
+    _refuse(data, np.isnan(last) & (case | (status != ALIVE)), name, cause)
+    early = last < endpoint - SAME_AGE
+    _refuse(data, early & case & (status != ALIVE), name, "a death before diagnosis.")
+    _refuse(data, early, name, "the last contact comes before the endpoint.")
+    return np.where(np.isnan(last), endpoint, last)
+
+
+def _column(data: Histories, name: str) -> pd.Series:
+    for wanted in (name, *_COLUMNS[name].split(", ")):
+        for column in data.persons:
+            if names.key(column) == names.key(wanted):
+                return data.persons[column]
+    if name in data.screens:
+        raise InputError(f"{data.name}, column {name!r}: this differs between a person's rows.")
+    raise InputError(
+        f"{data.name}: no column {name!r}. Corrected survival needs each person's arm "
+        f"({', '.join(ARMS)}), age_last_contact and vital_status ({', '.join(STATUSES)})."
+    )
+
+
+def _codes(data: Histories, name: str, words: Mapping[int, str], shown: tuple[str, ...]) -> Array:
+    meaning = {_gist(each): code for code, listed in words.items() for each in listed.split(", ")}
+    index, labels = pd.factorize(_column(data, name))
+    _refuse(data, index < 0, name, "the value is missing.")
+    for position, label in enumerate(labels):
+        if _gist(label) not in meaning:
+            _refuse(data, index == position, name, f"'{label}' is not one of {', '.join(shown)}.")
+    return np.array([meaning[_gist(label)] for label in labels])[index]
+
+
+def _gist(label: object) -> str:
+    return "".join(w for w in names.words(str(label).removesuffix(".0")) if w not in _FILLER)
+
+
+def _refuse(data: Histories, bad: Array, column: str, cause: str) -> None:
+    if count := int(bad.sum()):
+        more = f" (and {count - 1:,} more)" if count > 1 else ""
+        raise InputError(f"{data.where(int(bad.argmax()))}{more}, column {column!r}: {cause}")
