@@ -31,7 +31,7 @@ def column_or_argument(
     blank = np.isnan(values)
     if blank.any():
         where = "every row" if blank.all() else "the rows that leave it blank"
-        table.note(f"{name} is {number:g} in {where}, as given.")
+        table.note(f"{name} is {number:g} in {where}, from the given {value!r}.")
     else:
         cause = f"the table says {{}}, but {name} was given as {value}. Leave one of them out."
         table.refuse(~np.isclose(values, number), cause, found[name])

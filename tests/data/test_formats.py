@@ -139,7 +139,7 @@ def test_things_that_are_no_table(write, tmp_path):
             read(source)
 
 
-def test_the_quick_path_for_plain_numbers_agrees_with_the_general_one(write):
+def test_the_quick_path_for_regular_files_agrees_with_the_general_one(write):
     frame = pd.DataFrame(np.random.default_rng(0).lognormal(size=(6000, 3)), columns=list("abc"))
     text = frame.assign(id=range(6000)).to_csv(index=False)
     quick, general = read_table(write(text)), read_table(write(text.replace(",", ";")))
@@ -149,6 +149,13 @@ def test_the_quick_path_for_plain_numbers_agrees_with_the_general_one(write):
         assert (table.ids("id")[-1], table.rows[-1]) == (5999, 6001)
     assert read_table(write(text + "1,1,1,007\n")).ids("id")[-1] == "007"
     assert read_table(write(text + "\n1,1,1,7\n")).rows[-1] == 6003
+    with pytest.raises(InputError, match="row 6002: has 3 cells"):
+        read_table(write(text + "1,1,1\n1,1,1,1,1\n"))
+    with pytest.raises(InputError, match="row 6002: has 3 cells"):
+        read_table(write(text + '1,1,1\n1,1,"1,5",1\n'))
+    assert read_table(write("\n" + text)).rows[-1] == 6002
+    units = read_table(write(text.replace("\n", "\n(months),,,\n", 1)))
+    assert np.array_equal(units.durations(units.require("a")), frame["a"] / 12)
 
 
 @pytest.mark.parametrize(

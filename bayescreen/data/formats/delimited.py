@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import itertools
 import re
+import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data.cells import Grid, as_text, is_numeric
+from bayescreen.data.cells import Grid, is_numeric
 from bayescreen.data.formats import encodings
+from bayescreen.data.formats.frames import from_frame
 from bayescreen.errors import InputError
 
 #: In order of preference, since a comma may also be a decimal mark.
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _NUMBER = re.compile(r"[-+]?\d+(?:[., \u00a0\u202f]\d{3})*(?:[.,]\d+)?(?:[eE][+-]?\d+)?")
+#: A cell such as 007. Two patterns, since one that starts with a fixed character is far quicker.
+_CODES = [re.compile(start + rb'[ "]*0\d+[ "]*(?:[,\r\n]|$)') for start in (b",", b"\n")]
+#: Before 3.1, pandas drops a float's last digit unless told not to; from 3.1 it warns if told.
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 _LARGE = 200_000
 _BLOCK_CELLS = 30_000
 
@@ -43,7 +51,8 @@ def read_text(raw: bytes, name: str, encoding: str | None, decimal: str | None) 
     if separator != ",":
         notes.append(f"Cells are separated by {_SEPARATORS.get(separator, repr(separator))}.")
 
-    if separator == "," and decimal != "," and len(raw) > _LARGE and (grid := _plain(raw, name)):
+    usual = separator == "," and decimal != "," and not notes
+    if usual and len(raw) > _LARGE and (grid := _regular(raw, head, name)):
         return grid
 
     if declared:
@@ -74,26 +83,46 @@ def read_text(raw: bytes, name: str, encoding: str | None, decimal: str | None) 
     return Grid(columns, np.concatenate(numbers), None, separator, np.concatenate(fields), notes)
 
 
-def _plain(raw: bytes, name: str) -> Grid | None:
-    """Read a header over nothing but plain numbers, several times faster; None for any other."""
-    first, _, body = raw.removeprefix(codecs.BOM_UTF8).partition(b"\n")
-    if not first.isascii() or b"\r" in first[:-1] or body.translate(None, b"0123456789.,+-eE\r\n"):
-        return None
-    header = [as_text(cell) for cell in next(_reader([first.decode()], ","), [])]
+def _regular(raw: bytes, head: str, name: str) -> Grid | None:
+    """Read a comma-separated file with nothing unusual in it, many times faster; or give None."""
+    header, second = (next(_reader([line], ",")) for line in [*head.split("\n"), ""][:2])
+    lines = raw.count(b"\n") + (not raw.endswith(b"\n"))
     limits.check("columns", len(header), name)
-    codes = any(re.search(pattern, b"\n" + body) for pattern in (rb",0\d", rb"\n0\d"))
-    if codes or not body.strip() or any(map(is_numeric, header)):
+    if (
+        not all(header[1:])
+        or any(map(is_numeric, header))
+        or not any(is_numeric(cell.strip()) for cell in second)
+        # pandas refuses a long row, so with the right total there is no short one either.
+        or raw.count(b",") != lines * (len(header) - 1)
+        or b"\0" in raw
+        or any(pattern.search(raw) for pattern in _CODES)
+    ):
         return None
     try:
-        values = np.loadtxt(io.BytesIO(body), delimiter=",", ndmin=2)
-    except ValueError:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.DtypeWarning)
+            frame = pd.read_csv(
+                io.BytesIO(raw),
+                header=None,
+                skiprows=1,
+                keep_default_na=False,
+                na_values=["", "NA"],
+                skipinitialspace=True,
+                **_EXACT,
+            )
+    except (ValueError, pd.errors.DtypeWarning):
         return None
-    if values.shape != (body.rstrip().count(b"\n") + 1, len(header)) or abs(values).max() >= 2**53:
+    if frame.shape != (lines - 1, len(header)):
         return None
-    # An id such as 1.10 is not 1.1.
-    if any("id" in label.lower() and (values[:, j] % 1).any() for j, label in enumerate(header)):
-        return None
-    return Grid(list(values.T.copy()), np.arange(len(values)) + 2, header)
+    for label, (_, column) in zip(header, frame.items(), strict=True):
+        if column.dtype.kind == "f":
+            # A long code loses digits as a float, and the id 1.10 is not 1.1.
+            if column.abs().max() >= 2**53 or ("id" in label.lower() and (column % 1 > 0).any()):
+                return None
+        elif column.dtype.kind == "O" and any("," in str(cell) for cell in column.unique()):
+            return None
+    grid = from_frame(frame.set_axis(header, axis=1), name)
+    return replace(grid, rows=grid.rows + 1, separator=",")
 
 
 def _reader(lines: Iterable[str], separator: str) -> Any:
