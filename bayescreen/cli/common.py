@@ -30,8 +30,12 @@ def read_data(
     while waiting:
         source = waiting.pop(0)
         if Path(source).is_file():
-            together = waiting and Path(waiting[0]).is_file() and _is_half(source, options)
-            found.append(read(source, waiting.pop(0) if together else None, **options))
+            try:
+                found.append(read(source, **options))
+            except InputError as error:
+                if not (waiting and "Give the table of" in str(error)):
+                    raise
+                found.append(read(source, waiting.pop(0), **options))
         elif source in EXAMPLES:
             found.append(_with_age(example(source), options))
         elif Path(source).suffix or Path(source).exists():
@@ -41,12 +45,6 @@ def read_data(
     if len(found) > 1 and not several:
         raise InputError("this command takes one data set: one file, or the two history files.")
     return found if several else found[0]
-
-
-def _is_half(source: str, options: Mapping[str, Any]) -> bool:
-    from bayescreen.data.reader import needs_partner
-
-    return needs_partner(source, **options)
 
 
 def _with_age(data: Any, options: Mapping[str, Any]) -> Any:

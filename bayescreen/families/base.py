@@ -154,6 +154,13 @@ class Family:
             raise unknown(f"{cls.section} family", name, cls.registry)
         return cls.registry[name](**{key: v for key, v in given.items() if key != "family"})
 
+    def same_form(self, other: Family) -> bool:
+        """Whether another family is this one, with the same settings."""
+        settings = [key for key in self._keys() if key not in (*self.parameters(), "covariates")]
+        return type(other) is type(self) and all(
+            getattr(other, k) == getattr(self, k) for k in settings
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """This family as a section of a model file."""
         table = {"family": self.name} | {key: write(getattr(self, key)) for key in self._keys()}

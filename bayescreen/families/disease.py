@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -50,6 +51,12 @@ class Disease:
         specs = [spec for family in self for spec in groupings(family).values()]
         return {spec.column: [name for name, _ in spec.levels] for spec in specs}
 
+    @property
+    def columns(self) -> list[str]:
+        """Every column that names groups or is a covariate."""
+        covariates = (each.column for family in self for each in family.covariates)
+        return list(dict.fromkeys([*self.groups, *covariates]))
+
     def combinations(self) -> Iterator[dict[str, str]]:
         """Every choice of one level from each column that names groups."""
         for levels in itertools.product(*self.groups.values()):
@@ -75,9 +82,8 @@ class Disease:
     def curves(self, draws: Array, given: Mapping[str, Any] | None = None) -> Curves:
         """Pick one group and one set of covariate values out of flat draws."""
         given = dict(given or {})
-        valid = [*self.groups, *(each.column for family in self for each in family.covariates)]
-        for column in set(given) - set(valid):
-            raise unknown("group or covariate", column, dict.fromkeys(valid))
+        for column in set(given) - set(self.columns):
+            raise unknown("group or covariate", column, self.columns)
         for column, names in self.groups.items():
             if column not in given and len(names) > 1:
                 raise InputError(
@@ -96,7 +102,10 @@ class Disease:
             if each.column in given:
                 if each.reference is None:
                     raise InputError(f"covariate {each.column!r} needs a reference value.")
-                distance = number(given[each.column], each.column) - each.reference
+                value = given[each.column]
+                with suppress(ValueError):  # the command line gives text
+                    value = float(value) if isinstance(value, str) else value
+                distance = number(value, each.column) - each.reference
                 total += distance * draws[:, self.layout.slots[f"{family.section}_effect"][i]]
         return total
 

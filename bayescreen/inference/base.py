@@ -164,22 +164,25 @@ class BaseModel(ABC):
         BayescreenWarning
             For each check that the fit does not pass.
         """
-        for what, value, valid in (
-            ("method", method, ("nuts", "mle")),
-            ("sampler", sampler, ("nutpie", "pymc")),
-        ):
-            if value not in valid:
-                raise unknown(what, value, valid)
-        draws, tune = whole(draws, "draws", 10), whole(tune, "tune", 10)
-        chains, starts = whole(chains, "chains", 1), whole(starts, "starts", 1)
-        limits.check("draws", max(draws, tune) * chains)
+        check_options(method, draws, tune, chains, starts)
+        if sampler not in ("nutpie", "pymc"):
+            raise unknown("sampler", sampler, ("nutpie", "pymc"))
         if not 0 < target_accept < 1:
             raise InputError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
-        settings = Settings(sampler, draws, tune, chains, target_accept, progressbar)
+        settings = Settings(sampler, int(draws), int(tune), int(chains), target_accept, progressbar)
         data = self.prepare(data)
         result = fitting.fit(self.resolve(data), data, method, seed(random_seed), starts, settings)
         warn(result.warnings)
         return result
+
+
+def check_options(method: str, draws: int, tune: int, chains: int, starts: int) -> None:
+    """Refuse arguments of `fit` that cannot be used."""
+    if method not in ("nuts", "mle"):
+        raise unknown("method", method, ("nuts", "mle"))
+    longest = max(whole(draws, "draws", 10), whole(tune, "tune", 10))
+    limits.check("draws", longest * whole(chains, "chains", 1))
+    whole(starts, "starts", 1)
 
 
 def whole(value: Any, what: str, least: int) -> int:

@@ -17,7 +17,7 @@ from bayescreen.errors import InputError
 from bayescreen.files import PathLike
 from bayescreen.inference import storage
 from bayescreen.inference.checks import Check
-from bayescreen.inference.provenance import Provenance
+from bayescreen.inference.provenance import Provenance, provenance
 from bayescreen.inference.quantities import columns, describe
 
 if TYPE_CHECKING:
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
 #: The group of `idata` that holds the draws, by method.
 GROUP = {"nuts": "posterior", "mle": "normal_approximation"}
+
+FAILED = "These figures rest on a fit that should not be used."
 
 _REMARKS = {
     "convergence": "not converged",
@@ -95,7 +97,7 @@ class Fit(Shown):
         """The warnings in one sentence, for results that rest on this fit."""
         doubts = [name for name, check in self.checks.items() if check.verdict != "pass"]
         if self.verdict == "fail":
-            return (f"These figures rest on a fit that should not be used. {self.warnings[0]}",)
+            return (f"{FAILED} {self.warnings[0]}",)
         sentence = (
             f"These figures rest on a fit with warnings ({', '.join(doubts)}); see its report."
         )
@@ -153,6 +155,19 @@ class Fit(Shown):
                 values[:, slots] = draws[name].to_numpy().reshape(-1, *slots.shape)
         values.flags.writeable = False
         return values
+
+    def require_data(self, data: Any = None) -> tuple[Any, ...]:
+        """The data sets: the fit's own, or `data` once it is known to be the same."""
+        if data is None:
+            if any(each is None for each in self.datasets):
+                raise InputError(
+                    "this fit was saved without its individual records. Pass them again as data=."
+                )
+            return self.datasets
+        given = self.model.prepare(data)
+        if [provenance(each).digest for each in given] != [p.digest for p in self.provenance]:
+            raise InputError("these are different data from those that the model was fitted to.")
+        return given
 
     def save(self, path: PathLike, *, records: bool = False) -> None:
         """Write one netCDF file that `load` and ArviZ open. A failure leaves an earlier one whole.

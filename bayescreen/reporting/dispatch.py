@@ -17,7 +17,10 @@ PAGES = {
     "Both": "catchup:page",
     "survival": "survival:page",
     "Corrected": "survival:page",
+    "population": "population:fit_page",
+    "Projection": "population:page",
     "Policies": "policies:page",
+    "StudyResult": "study:page",
 }
 
 

@@ -16,6 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayescreen.display import shown
+from bayescreen.reporting.style import failed
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,15 @@ class Verdict:
     level: str
     headline: str
     reasons: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, warnings: Sequence[str], otherwise: str) -> Verdict:
+        """The verdict on a result that rests on a fit, given its warnings."""
+        if failed(warnings):
+            return cls("fail", "Do not use these figures yet.", warnings)
+        if warnings:
+            return cls("caution", "Use these figures with care, for the reasons below.", warnings)
+        return cls("pass", otherwise)
 
 
 def render(title: str, subtitle: str, verdict: Verdict, sections: Sequence[Section]) -> str:

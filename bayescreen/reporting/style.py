@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescreen.arrays import Array
+from bayescreen.inference.fit import FAILED
 from bayescreen.inference.quantities import quantiles
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -50,9 +52,14 @@ def finish(ax: Axes, title: str = "", caveat: str = "") -> Figure:
     return figure
 
 
+def failed(warnings: Sequence[str]) -> bool:
+    """Whether a result's warnings say that it rests on a fit that failed a check."""
+    return any(FAILED in each for each in warnings)
+
+
 def caveat(result: Any) -> str:
     """The few words that a plot of a result with warnings carries."""
-    if any("should not be used" in w or "Do not use" in w for w in result.warnings):
+    if getattr(result, "verdict", "") == "fail" or failed(result.warnings):
         return "From a fit that failed its checks: do not use"
     return "Read with the warnings on this result" if result.warnings else ""
 

@@ -1,0 +1,41 @@
+"""Schedules as arguments and as the first columns of tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescreen import limits
+from bayescreen.data import Schedule
+from bayescreen.errors import InputError
+
+
+def as_schedules(given: Schedule | Iterable[Schedule]) -> tuple[Schedule, ...]:
+    """Take one schedule or several."""
+    found = tuple(given) if isinstance(given, Iterable) else (given,)
+    if not found or not all(isinstance(each, Schedule) for each in found):
+        raise InputError("give one or more schedules, such as bs.Schedule(50, 74, '2y').")
+    limits.check("schedules", len(found))
+    return found
+
+
+def describe_schedules(schedules: Sequence[Schedule]) -> dict[str, Any]:
+    """Columns that say which schedule each row is."""
+    return {
+        "schedule": [each.label for each in schedules],
+        "start": [each.start for each in schedules],
+        "stop": [each.stop for each in schedules],
+        "every": [np.nan if each.every is None else each.every for each in schedules],
+    }
+
+
+def stack(schedules: Sequence[Schedule], tables: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """Join tables that have a row for each screen of each schedule."""
+    frames = [
+        pd.DataFrame({"schedule": s.label, "screen": np.arange(len(s.ages)) + 1, "age": s.ages} | t)
+        for s, t in zip(schedules, tables, strict=True)
+    ]
+    return pd.concat(frames, ignore_index=True)

@@ -1,0 +1,1 @@
+"""Repeated simulate-and-fit: bias, coverage, calibration and sample size."""
