@@ -45,11 +45,10 @@ def read_histories(tables: list[Table], columns: Mapping[str, str]) -> Histories
         return _long(table, found)
     if any(_SCREEN_COLUMN.fullmatch(names.key(column)) for column in table.columns):
         return _wide(table, found, columns)
-    if "endpoint_type" not in found or table.find("age"):
-        table.need(found, "age_assess")
     raise table.error(
         "these are persons, with no screens. Give the table of screens too "
-        "(id, age_assess, disease_detected)."
+        "(id, age_assess, disease_detected). If a column here holds the age at each screen, "
+        "name it age_assess."
     )
 
 

@@ -132,10 +132,15 @@ def _interpret(
     years_to_next: float | str | None,
 ) -> AnyData:
     table = tables[0]
+    kind = "histories" if len(tables) == 2 else _kind(table, columns)
     for theirs in columns.values():
         if not any(each.find(theirs) for each in tables):
+            if kind == "histories" and len(tables) == 1:
+                raise table.error(
+                    f"there is no column {theirs!r}. Give the table of screens or persons that "
+                    "has it too, or mend the name."
+                )
             table.require(theirs)
-    kind = "histories" if len(tables) == 2 else _kind(table, columns)
     if kind is None:
         raise table.error(
             "cannot tell what this table holds from its columns, "

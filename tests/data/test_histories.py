@@ -170,7 +170,9 @@ def test_one_table_of_the_two(screens, persons):
     with pytest.raises(InputError, match="Give the table of persons too"):
         read(screens)
     with pytest.raises(InputError, match="Give the table of screens too"):
-        read(persons)
+        read(persons.assign(age=50))
+    with pytest.raises(InputError, match=r"no column 'when'\. Give the table of"):
+        read(persons, columns={"age_assess": "when"})
     with pytest.raises(InputError, match="are not a table of screens"):
         read(persons, persons)
     with pytest.raises(InputError, match="read as histories, where age cannot be given"):
