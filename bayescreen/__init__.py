@@ -37,6 +37,7 @@ _PUBLIC = {
     "report": "reporting.dispatch:report",
     "catchup": "catchup",
     "survival": "survival",
+    "population": "population",
 }
 __all__ = list(_PUBLIC)
 

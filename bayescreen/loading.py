@@ -15,6 +15,7 @@ KINDS = {
     "natural history": "bayescreen.inference.model:Model",
     "catch-up": "bayescreen.catchup.model:Model",
     "survival": "bayescreen.survival.model:Model",
+    "population": "bayescreen.population.part:Part",
 }
 
 

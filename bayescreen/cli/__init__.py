@@ -10,7 +10,18 @@ from typing import Annotated
 import typer
 
 from bayescreen import __version__
-from bayescreen.cli import catchup, check, compare, fit, lead_time, policies, simulate, study, survival
+from bayescreen.cli import (
+    catchup,
+    check,
+    compare,
+    fit,
+    lead_time,
+    policies,
+    population,
+    simulate,
+    study,
+    survival,
+)
 from bayescreen.cli.common import plain
 from bayescreen.errors import BayescreenWarning, InputError
 
@@ -24,6 +35,7 @@ app.command("compare")(compare.command)
 app.command("study")(study.command)
 app.command("catch-up")(catchup.command)
 app.command("survival")(survival.command)
+app.command("population")(population.command)
 
 
 def _version(wanted: bool) -> None:

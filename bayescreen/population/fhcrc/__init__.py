@@ -1,0 +1,1 @@
+"""The FHCRC microsimulation, and the likelihoods that estimate it."""

@@ -1,0 +1,289 @@
+"""The tables that both models share."""
+
+from __future__ import annotations
+
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayescreen.arrays import Array
+from bayescreen.data import LifeTable
+from bayescreen.data import life_table as read_life_table
+from bayescreen.data.base import card
+from bayescreen.data.table import Source
+from bayescreen.errors import InputError
+from bayescreen.files import PathLike, atomic, check_writable
+from bayescreen.population import care
+from bayescreen.population.axes import AGES, FIRST_AGE, LAST_AGE, YEARS, band, bands
+from bayescreen.population.lookup import (
+    SHIPPED,
+    Lookup,
+    check_share,
+    columns,
+    need,
+    open_table,
+    shares,
+)
+
+#: The birth year of the one cohort that is followed when there is no population table.
+BORN = 1960
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """`men` born on 1 January of a year, alive at age `entry` and counted from then to `end`.
+
+    With `undiagnosed`, men diagnosed before entry are left out, as they are from a trial.
+    """
+
+    born: int
+    entry: int
+    men: float
+    life_table: LifeTable
+    care: care.Care
+    end: float = LAST_AGE
+    undiagnosed: bool = False
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Inputs:
+    """The tables that both models run on. Each is a path or a DataFrame.
+
+    A table that is left out is replaced by a shipped, illustrative one, and results say so.
+
+    Parameters
+    ----------
+    life_table
+        Death from other causes: a name such as ``"us-male"``, or a table.
+    population
+        Men by ``age`` and ``year``. Without it, one birth cohort is followed from age 35.
+    born
+        That cohort's year of birth; 1960 by default.
+    biopsy_compliance
+        The share of positive tests that lead to biopsy: a number, or a table by age and PSA.
+    biopsy_sensitivity
+        The share of cancers that a biopsy finds: a number, or a table by year and age.
+    treatment
+        Shares of localized cases by age, year and grade, with a column for each treatment.
+    hazard_ratios
+        Each treatment's hazard ratio by year and age. The default is the published one.
+    survival
+        Cause-specific survival without curative treatment, by age, stage, grade and years.
+    """
+
+    life_table: LifeTable
+    born: int
+    _tables: dict[str, Lookup]
+    _psa_edges: Array
+    _curves: care.Curves
+
+    def __init__(
+        self,
+        life_table: LifeTable | Source,
+        *,
+        population: Source | None = None,
+        born: int | None = None,
+        biopsy_compliance: Source | float | None = None,
+        biopsy_sensitivity: Source | float | None = None,
+        treatment: Source | None = None,
+        hazard_ratios: Source | None = None,
+        survival: Source | None = None,
+    ) -> None:
+        if born is not None and population is not None:
+            raise InputError("give born or a population table, not both.")
+        compliance, edges = _read_compliance(biopsy_compliance)
+        curve, curves = care.read_survival(survival)
+        tables = {
+            "biopsy_compliance": compliance,
+            "biopsy_sensitivity": _read_sensitivity(biopsy_sensitivity),
+            "treatment": care.read_treatment(treatment),
+            "hazard_ratios": care.read_hazard_ratios(hazard_ratios),
+            "survival": curve,
+        }
+        if population is not None:
+            tables["population"] = _read_population(population)
+        vars(self).update(
+            life_table=read_life_table(life_table),
+            born=BORN if born is None else check_year(born, "born"),
+            _tables=tables,
+            _psa_edges=edges,
+            _curves=curves,
+        )
+
+    def table(self, name: str) -> Lookup:
+        """One of the tables as it was read, by its argument's name."""
+        return self._tables[name]
+
+    @property
+    def has_population(self) -> bool:
+        """Whether a population table was given."""
+        return "population" in self._tables
+
+    def compliance(self, threshold: float) -> tuple[Array, Array]:
+        """The PSA at which each band above `threshold` starts, and compliance by age and band."""
+        first = max(np.searchsorted(self._psa_edges, threshold, side="right") - 1, 0)
+        edges = np.append(threshold, self._psa_edges[first + 1 :])
+        return edges, self.table("biopsy_compliance").along(self.born)[:, first:]
+
+    def with_biopsy(self, compliance: float, sensitivity: float) -> Inputs:
+        """The same inputs with one compliance and one sensitivity for all men."""
+        changed = object.__new__(Inputs)
+        lookup, edges = _read_compliance(compliance)
+        tables = {"biopsy_compliance": lookup, "biopsy_sensitivity": _read_sensitivity(sensitivity)}
+        vars(changed).update(vars(self), _tables=self._tables | tables, _psa_edges=edges)
+        return changed
+
+    def cohort(self, born: int, entry: int = FIRST_AGE, men: float = 1.0) -> Cohort:
+        """Gather what one birth cohort meets."""
+        met = (self.table(name).along(born) for name in ("treatment", "hazard_ratios", "survival"))
+        shares, ratios, curve = met
+        its_care = care.Care.of(shares, ratios, curve, self._curves)
+        return Cohort(born, entry, men, self.life_table, its_care)
+
+    def cohorts(self, men: float, follow_up: float | None = None) -> list[Cohort]:
+        """The population's cohorts, each from where it first appears; or one cohort of `men`."""
+        found = [self.cohort(self.born, men=men)]
+        if self.has_population:
+            lookup = self.table("population")
+            cells = [(k, 0) for k in range(lookup.values.shape[0])][::-1]
+            cells += [(0, j) for j in range(1, lookup.values.shape[1])]
+            found = [
+                self.cohort(lookup.year.first + j - age, age, float(lookup.values[k, j]))
+                for k, j in cells
+                if lookup.values[k, j] > 0 and FIRST_AGE <= (age := lookup.age.first + k) < LAST_AGE
+            ]
+            if not found:
+                raise InputError(f"{lookup.name} has no men aged {FIRST_AGE} to {LAST_AGE - 1}.")
+        years: float = np.inf if follow_up is None else follow_up
+        return [replace(each, end=min(each.entry + years, float(LAST_AGE))) for each in found]
+
+    def used(self, screened: bool) -> dict[str, Lookup]:
+        """The tables on which a run depends."""
+        return {k: v for k, v in self._tables.items() if screened or not k.startswith("biopsy")}
+
+    def sources(self) -> pd.DataFrame:
+        """Where each table came from, and whether it is illustrative."""
+        rows = [("life_table", self.life_table.name, False)]
+        rows += [(key, each.name, each.illustrative) for key, each in self._tables.items()]
+        return pd.DataFrame(rows, columns=["input", "source", "illustrative"])
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables as plain data, for a saved fit."""
+        life = self.life_table
+        return {
+            "life_table": [life.ages.tolist(), life.hazard.tolist(), life.name],
+            "born": self.born,
+            "tables": {name: table.to_dict() for name, table in self._tables.items()},
+            "psa_edges": self._psa_edges.tolist(),
+            "curves": [self._curves.times.tolist(), self._curves.hazard.tolist()],
+        }
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Inputs:
+        """Undo `to_dict`."""
+        inputs, (ages, hazard, name) = object.__new__(cls), saved["life_table"]
+        vars(inputs).update(
+            life_table=LifeTable(np.array(ages), np.array(hazard), name),
+            born=saved["born"],
+            _tables={key: Lookup.from_dict(table) for key, table in saved["tables"].items()},
+            _psa_edges=np.array(saved["psa_edges"]),
+            _curves=care.Curves(*map(np.array, saved["curves"])),
+        )
+        return inputs
+
+    def __repr__(self) -> str:
+        shipped = [name for name, each in self._tables.items() if each.illustrative]
+        return f"<Inputs: {self.life_table.name}; illustrative: {', '.join(shipped) or 'none'}>"
+
+    def _repr_html_(self) -> str:
+        return card("Inputs", self.sources(), [n for v in self._tables.values() for n in v.notes])
+
+
+def write_tables(folder: PathLike, *, overwrite: bool = False) -> list[Path]:
+    """Copy the shipped tables into a folder, as templates, and return their paths.
+
+    Their ``illustrative`` column keeps the label on results until it is removed.
+    """
+    targets = {path: Path(folder) / path.name for path in sorted(SHIPPED.glob("*.csv"))}
+    for target in targets.values():
+        check_writable(target, overwrite=overwrite)
+    for path, target in targets.items():
+        with atomic(target) as temporary:
+            shutil.copyfile(path, temporary)
+    return list(targets.values())
+
+
+def check_year(value: object, what: str) -> int:
+    """Check a calendar year."""
+    if not isinstance(value, Integral) or not YEARS[0] <= int(value) <= YEARS[1]:
+        raise InputError(f"{what} must be a calendar year such as 1990, not {value!r}.")
+    return int(value)
+
+
+def _read_compliance(source: Source | float | None) -> tuple[Lookup, Array]:
+    if isinstance(source, Real):
+        value = check_share(source, "biopsy_compliance")
+        return Lookup(f"{value:g}", np.full((1, 1, 1), value)), np.zeros(1)
+    table = open_table(source, "biopsy_compliance")  # type: ignore[arg-type]
+    found = columns(table, ["age"], {"psa": "psa band, psa level", "compliance": "share"})
+    need(table, found, "compliance")
+    starts = np.zeros(len(table))
+    if "psa" in found:
+        ends = np.array([band(text, 0) or (np.nan, np.nan) for text in table.text(found["psa"])])
+        cause = "cannot read '{}' as a PSA band in ng/mL, such as 4-7 or 10+."
+        table.refuse(~(ends[:, 0] <= ends[:, 1]), cause, found["psa"])
+        starts = np.maximum(ends[:, 0], 0)
+    edges, level = np.unique(starts, return_inverse=True)
+    levels = {"psa": (level, [f"from {edge:g}" for edge in edges])}
+    return Lookup.of(table, found, shares(table, found["compliance"]), levels), edges
+
+
+def _read_sensitivity(source: Source | float | None) -> Lookup:
+    if isinstance(source, Real):
+        value = check_share(source, "biopsy_sensitivity")
+        return Lookup(f"{value:g}", np.full((1, 1), value))
+    table = open_table(source, "biopsy_sensitivity")  # type: ignore[arg-type]
+    found = columns(table, ["age", "year"], {"sensitivity": "biopsy sensitivity"})
+    need(table, found, "sensitivity")
+    values = shares(table, found["sensitivity"])
+    table.refuse(values == 0, "the sensitivity must be above 0.", found["sensitivity"])
+    return Lookup.of(table, found, values)
+
+
+def _read_population(source: Source) -> Lookup:
+    table = open_table(source, "population")
+    found = columns(table, ["age", "year"], {"population": "men, people, count, n"})
+    need(table, found, "age", "year", "population")
+    men = table.numbers(found["population"])
+    table.refuse(men < 0, "a population cannot be negative, but this is {}.", found["population"])
+    ages, years = bands(table, found["age"], "age"), bands(table, found["year"], "year")
+    table.refuse(years[:, 0] != years[:, 1], "'{}' is not a single year.", found["year"])
+    unplaced = np.isinf(ages[:, 1]) | (np.isinf(ages[:, 0]) & (ages[:, 1] >= FIRST_AGE))
+    cause = "the ages of the men in '{}' are not known. Give both ends, as in 85-94."
+    table.refuse(unplaced, cause, found["age"])
+    width = np.diff(np.maximum(ages, 0))[:, 0] + 1
+    if (width > 1).any():
+        table.note("The men in a band are spread evenly over its ages.")
+    if ages.min() < AGES[0]:
+        table.note(f"Men are counted from age {FIRST_AGE}; younger ones are left out until then.")
+    lookup = Lookup.of(table, found, men / width)
+    # Later cohorts enter at the youngest age that the models follow.
+    skipped = max(FIRST_AGE - lookup.age.first, 0)
+    age = replace(lookup.age, first=lookup.age.first + skipped, open_below=True, open_above=True)
+    year = replace(lookup.year, open_below=True, open_above=True)
+    if skipped >= len(lookup.values):
+        raise table.error(f"it has no men aged {FIRST_AGE} or more.")
+    return replace(lookup, values=lookup.values[skipped:], age=age, year=year)
+
+
+def check_inputs(inputs: object) -> Inputs:
+    """Refuse anything but `Inputs`."""
+    if not isinstance(inputs, Inputs):
+        raise InputError(f'inputs must be an Inputs, as in Inputs("us-male"), not {inputs!r}.')
+    return inputs

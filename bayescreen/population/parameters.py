@@ -1,0 +1,141 @@
+"""What the two models have in common: checked values, their priors, and where they came from."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from bayescreen.arrays import Array
+from bayescreen.data.base import card
+from bayescreen.errors import InputError, unknown
+from bayescreen.families.base import Parameter
+from bayescreen.families.domain import Domain
+from bayescreen.families.priors import Prior, number
+from bayescreen.population.inputs import Cohort
+from bayescreen.population.screening import Testing
+from bayescreen.population.tally import Tally
+
+if TYPE_CHECKING:
+    from bayescreen.inference.fit import Fit
+
+
+def value(default: Any, domain: Domain, unit: str = "", prior: Prior | None = None) -> Any:
+    """Declare a parameter with its default value, and the prior that it takes in a fit."""
+    declared = Parameter(domain, prior or 0.0, unit, vector=isinstance(default, tuple))
+    return field(default=default, metadata={"parameter": declared})
+
+
+def around(centre: float, sigma: float) -> Prior:
+    """A log-normal prior with its median at `centre`."""
+    return Prior("LogNormal", mu=float(np.log(centre)), sigma=sigma)
+
+
+def normal(centre: float, sigma: float) -> Prior:
+    """A normal prior."""
+    return Prior("Normal", mu=centre, sigma=sigma)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PopulationModel:
+    """A population model with a value for every parameter.
+
+    Attributes
+    ----------
+    rests_on : tuple of str
+        The illustrative data behind values that were fitted or calibrated.
+    warnings : tuple of str
+        Doubts about those fits, which every result repeats.
+    """
+
+    name: ClassVar[str]
+    benefit: ClassVar[str]
+    """The parameter that is calibrated to a trial."""
+    simulated: ClassVar[bool]
+
+    rests_on: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __new__(cls, *args: Any, **given: Any) -> Self:
+        for key in given:
+            if key not in (valid := [each.name for each in fields(cls)]):
+                raise unknown(f"parameter of {cls.name}", key, valid)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        for key, declared in self.parameters().items():
+            given, default = getattr(self, key), getattr(type(self), key)
+            cells = np.array(given, dtype=object)
+            if cells.shape != np.shape(default):
+                raise InputError(f"{key} must have the form of {default!r}, not {given!r}.")
+            for each in cells.ravel():
+                if number(each, key) not in declared.domain:
+                    raise InputError(f"{key} must be {declared.domain}, not {each:g}.")
+            object.__setattr__(self, key, _frozen(cells.astype(float).tolist()))
+        object.__setattr__(self, "rests_on", tuple(self.rests_on))
+        object.__setattr__(self, "warnings", tuple(self.warnings))
+
+    @classmethod
+    def parameters(cls) -> dict[str, Parameter]:
+        """Each parameter's range, default prior and unit."""
+        return {each.name: each.metadata["parameter"] for each in fields(cls) if each.metadata}
+
+    def to_dict(self) -> dict[str, Any]:
+        """The values, as keyword arguments that make this model again."""
+        names = [*self.parameters(), "rests_on", "warnings"]
+        return {name: getattr(self, name) for name in names}
+
+    def with_fit(self, fit: Fit) -> Self:
+        """This model with the estimates of a fit to one of its parts, and with its warnings."""
+        part = getattr(fit, "model", None)
+        if getattr(part, "family", None) is not type(self):
+            raise InputError(f"with_fit takes the fit of a part of {self.name}.")
+        estimates = fit.values[0] if fit.method == "mle" else fit.values.mean(axis=0)
+        changes = part.changes(estimates)  # type: ignore[union-attr]
+        doubts = (f"{fit.model.title}: {text}" for text in fit.caveats)
+        changes["rests_on"] = tuple(dict.fromkeys([*self.rests_on, *changes["rests_on"]]))
+        return replace(self, warnings=(*self.warnings, *doubts), **changes)
+
+    def illustrative(self, screened: bool) -> tuple[str, ...]:
+        """What is illustrative among the values on which a run depends."""
+        return self.rests_on
+
+    def follow(
+        self, cohort: Cohort, testings: Sequence[Testing], men: int, seed: np.random.SeedSequence
+    ) -> Tally:
+        """Count a cohort's outcomes under each scenario; a simulation draws `men` from `seed`."""
+        raise NotImplementedError
+
+    def deaths_by_benefit(
+        self,
+        cohort: Cohort,
+        testing: Testing,
+        values: Array,
+        men: int,
+        seed: np.random.SeedSequence,
+    ) -> Array:
+        """By group: men at entry, deaths unscreened, then deaths at each value of `benefit`."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        changed = {k: v for k, v in self.to_dict().items() if v != getattr(type(self), k)}
+        return f"{self.name}({', '.join(f'{key}={each!r}' for key, each in changed.items())})"
+
+    def overview(self) -> pd.DataFrame:
+        """Each parameter's value and unit."""
+        rows = [
+            (key, str(np.round(getattr(self, key), 6).tolist()), declared.unit)
+            for key, declared in self.parameters().items()
+        ]
+        return pd.DataFrame(rows, columns=["parameter", "value", "unit"])
+
+    def _repr_html_(self) -> str:
+        notes = [f"Illustrative: {part}." for part in self.illustrative(True)]
+        return card(self.name, self.overview(), [*notes, *self.warnings])
+
+
+def _frozen(values: Any) -> Any:
+    return tuple(_frozen(each) for each in values) if isinstance(values, list) else values

@@ -1,0 +1,190 @@
+"""Who is tested and when: a schedule of invitations, a pattern of uptake, or both."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from bayescreen.arrays import Array
+from bayescreen.data import Schedule
+from bayescreen.data.table import Source
+from bayescreen.errors import InputError
+from bayescreen.families.priors import number
+from bayescreen.population.axes import AGES, FIRST_AGE, LAST_AGE
+from bayescreen.population.inputs import Inputs, check_year
+from bayescreen.population.lookup import Lookup, check_share, columns, need, open_table
+
+THRESHOLD = 4.0
+NO_SCREENING = "no screening"
+#: Tests a year. More is a count or a percentage given by mistake.
+_HIGHEST_RATE = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Testing:
+    """What a screening scenario means for one birth cohort.
+
+    Attributes
+    ----------
+    invitations, attendance
+        The ages of scheduled tests, and the chance of attending each.
+    first, repeat
+        Yearly rates of unscheduled tests, by age, in men never tested and in the rest.
+    psa_edges, compliance
+        The PSA at which each band starts, from the threshold up; compliance by age and band.
+    sensitivity
+        The biopsy's, by age.
+    """
+
+    invitations: Array
+    attendance: float
+    first: Array
+    repeat: Array
+    psa_edges: Array
+    compliance: Array
+    sensitivity: Array
+
+    @property
+    def any(self) -> bool:
+        """Whether anyone is ever tested."""
+        return bool(self.invitations.size or self.first.any())
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Screening:
+    """A screening scenario. With neither a schedule nor uptake, nobody is screened.
+
+    Parameters
+    ----------
+    schedule
+        The ages at which men are invited.
+    uptake
+        A table of yearly rates, ``first_test`` and ``repeat_test``, by ``age`` and ``year``;
+        or ``"illustrative"``. Nobody is tested outside its ages or before its first year.
+    threshold
+        The PSA above which a man is referred to biopsy, in ng/mL.
+    attendance
+        The chance that a man takes up each invitation.
+    from_year
+        When invitations begin. By default, the first year of the population table, if any.
+    label
+        The scenario's name in tables and plots.
+    """
+
+    schedule: Schedule | None
+    uptake: Lookup | None
+    threshold: float
+    attendance: float
+    from_year: int | None
+    label: str
+
+    def __init__(
+        self,
+        schedule: Schedule | None = None,
+        *,
+        uptake: Source | None = None,
+        threshold: float = THRESHOLD,
+        attendance: float = 1.0,
+        from_year: int | None = None,
+        label: str | None = None,
+    ) -> None:
+        if schedule is not None and not isinstance(schedule, Schedule):
+            raise InputError(f"schedule must be a Schedule, not {type(schedule).__name__}.")
+        if schedule is not None and not FIRST_AGE <= schedule.start <= schedule.stop < LAST_AGE:
+            raise InputError(
+                f"the population models screen from age {FIRST_AGE} to {LAST_AGE - 1}, "
+                f"so they cannot follow {schedule.label}."
+            )
+        if number(threshold, "threshold") <= 0:
+            raise InputError(f"the PSA threshold must be above 0 ng/mL, not {threshold:g}.")
+        if schedule is None and (attendance != 1 or from_year is not None):
+            raise InputError("attendance and from_year describe a schedule, but none was given.")
+        vars(self).update(
+            schedule=schedule,
+            uptake=None if uptake is None else _read_uptake(uptake),
+            threshold=float(threshold),
+            attendance=check_share(attendance, "attendance"),
+            from_year=None if from_year is None else check_year(from_year, "from_year"),
+        )
+        vars(self).update(label=self._describe() if label is None else str(label))
+
+    @classmethod
+    def of(cls, given: Screening | Schedule | None) -> Screening:
+        """Take a scenario, a bare schedule or None."""
+        return given if isinstance(given, Screening) else cls(given)
+
+    @property
+    def any(self) -> bool:
+        """Whether it has a schedule or uptake."""
+        return self.schedule is not None or self.uptake is not None
+
+    def testing(self, born: int, inputs: Inputs, from_year: int | None = None) -> Testing:
+        """Work out what men born in a year meet; `from_year` serves if the scenario has none."""
+        invitations = np.empty(0) if self.schedule is None else self.schedule.ages
+        if (begins := self.from_year or from_year) is not None:
+            invitations = invitations[born + invitations >= begins]
+        rates = np.zeros((len(AGES), 2))
+        if (table := self.uptake) is not None:
+            outside = table.age.below(AGES) | table.age.above(AGES) | table.year.below(born + AGES)
+            rates = table.along(born) * ~outside[:, None]
+        first, repeat = np.ascontiguousarray(rates.T)
+        edges, compliance = inputs.compliance(self.threshold)
+        sensitivity = inputs.table("biopsy_sensitivity").along(born)
+        return Testing(invitations, self.attendance, first, repeat, edges, compliance, sensitivity)
+
+    def shortfall(self, last_year: int) -> list[str]:
+        """Say whether the last year of uptake had to be carried on."""
+        if self.uptake is None or not self.uptake.year.above(np.array(last_year)):
+            return []
+        last = self.uptake.year.last
+        return [
+            f"{self.uptake.name} ends in {last}, and its last rates are taken to hold from then "
+            f"on. To say that this is meant, write that year as '{last}+'."
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The scenario as plain data, for a saved fit."""
+        schedule = self.schedule and self.schedule.ages.tolist()
+        return vars(self) | {"schedule": schedule, "uptake": self.uptake and self.uptake.to_dict()}
+
+    @classmethod
+    def from_dict(cls, saved: Mapping[str, Any]) -> Screening:
+        """Undo `to_dict`."""
+        schedule = saved["schedule"] and Schedule.at(saved["schedule"])
+        uptake = saved["uptake"] and Lookup.from_dict(saved["uptake"])
+        scenario = object.__new__(cls)
+        vars(scenario).update(saved, schedule=schedule, uptake=uptake)
+        return scenario
+
+    def _describe(self) -> str:
+        if not self.any:
+            return NO_SCREENING
+        parts = [] if self.schedule is None else [self.schedule.label]
+        parts += [f"from {self.from_year}"] * (self.from_year is not None)
+        parts += [f"{self.attendance:.0%} attend"] * (self.attendance < 1)
+        if self.uptake is not None:
+            parts += ["illustrative uptake" if self.uptake.illustrative else "uptake"]
+        parts += [f"PSA > {self.threshold:g}"] * (self.threshold != THRESHOLD)
+        return ", ".join(parts)
+
+    def __repr__(self) -> str:
+        return f"<Screening: {self.label}>"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>Screening</b> {html.escape(self.label)}</p>"
+
+
+def _read_uptake(source: Source) -> Lookup:
+    table = open_table(source, "uptake")
+    words = {"first_test": "first, first tests", "repeat_test": "repeat, repeat tests"}
+    found = columns(table, ["age", "year"], words)
+    need(table, found, *words)
+    rates = np.column_stack([table.numbers(found[name]) for name in words])
+    cause = f"a rate must lie from 0 to {_HIGHEST_RATE} tests for each man-year, not {{}}."
+    for name, rate in zip(words, rates.T, strict=True):
+        table.refuse((rate < 0) | (rate > _HIGHEST_RATE), cause, found[name])
+    return Lookup.of(table, found, rates)

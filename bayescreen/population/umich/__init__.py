@@ -1,0 +1,1 @@
+"""The UMICH analytic model, and the likelihoods that estimate it."""

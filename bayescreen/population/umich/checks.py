@@ -1,0 +1,38 @@
+"""Checks that UMICH's parts agree with one another and with the scenario."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from bayescreen.population.axes import LAST_AGE
+from bayescreen.population.inputs import Cohort
+from bayescreen.population.markov import Grid
+from bayescreen.population.screening import Testing
+from bayescreen.population.umich.diagnosis import Diagnoses
+
+NO_THRESHOLD = (
+    "UMICH has no PSA level, so a threshold changes only its biopsy compliance. Its test keeps "
+    "the sensitivity and false positives of its parameters."
+)
+#: The most by which ignored screening may change distant-stage incidence without a warning.
+TOLERANCE = 0.05
+
+
+def mismatch(model: Any, cohort: Cohort, testings: Sequence[Testing]) -> list[str]:
+    """Warn if screening that is ignored would still change the number of distant cases."""
+    changes = []
+    for testing in testings:
+        grid = Grid.of(1, LAST_AGE, testing.invitations)
+        diagnoses = Diagnoses(model, grid, cohort.born, testing)
+        alive = cohort.life_table.survival(grid.middle, cohort.entry) * (grid.middle > cohort.entry)
+        ignored, none = (each[2:] @ alive for each in (diagnoses.ignored(), diagnoses.unscreened()))
+        changes.append(ignored.sum() / max(none.sum(), 1e-300) - 1)
+    worst = max(changes, key=abs)
+    if abs(worst) <= TOLERANCE:
+        return []
+    return [
+        f"UMICH: screening that is ignored changes distant-stage incidence by {worst:+.0%}, where "
+        "it should change nothing, and that error enters deaths averted. The progression matrix "
+        "does not suit the other parameters: estimate it with ProgressionModel."
+    ]

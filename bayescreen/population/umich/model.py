@@ -1,0 +1,116 @@
+"""The UMICH model's parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescreen.arrays import Array
+from bayescreen.errors import InputError
+from bayescreen.families.domain import POSITIVE, REAL, UNIT, Domain
+from bayescreen.population.axes import STATES, YEARS
+from bayescreen.population.inputs import Cohort
+from bayescreen.population.parameters import PopulationModel, around, normal, value
+from bayescreen.population.screening import Testing
+from bayescreen.population.tally import Tally
+from bayescreen.population.umich import outcomes
+
+#: The parameters of each part whose published estimates we lack, so that ours are illustrative.
+INCIDENCE = ("onset_shape", "onset_scale", "sojourn_mean", "sojourn_shape")
+SENSITIVITY = ("sensitivity_intercept", "sensitivity_slope")
+STAGE = ("stage_intercept", "stage_age", "stage_year", "stage_delay", "stage_screen")
+FALSE_POSITIVE = ("false_positive_intercept", "false_positive_slope")
+
+_PUBLISHED = ((0.893, 0.051, 0.056, 0.0), (0.0, 0.717, 0.0, 0.283), (0, 0, 1.0, 0), (0, 0, 0, 1.0))
+_ODDS, _DECADE = "log odds", "log odds per 10 years"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class UMICH(PopulationModel):
+    """The UMICH analytic model of prostate cancer.
+
+    `progression` and `theta` default to the published estimates. The other defaults are
+    illustrative: they were fitted to a registry simulated with FHCRC.
+
+    Parameters
+    ----------
+    onset_shape, onset_scale
+        Weibull age at onset, counted from 35; the scale is in years.
+    sojourn_mean, sojourn_shape
+        Weibull years from onset to clinical diagnosis.
+    sensitivity_intercept, sensitivity_slope
+        The log odds that a test is positive at onset, and their rise for each year since.
+    false_positive_intercept, false_positive_slope
+        The log odds of a positive test without a tumour at age 65, and their yearly rise.
+    stage_intercept, stage_age, stage_year, stage_delay, stage_screen
+        Log odds of localized high, distant low and distant high against localized low grade:
+        for a clinical case at onset, aged 70 in 1990; for 10 years of age, of calendar time
+        and since onset; and for detection by a screen.
+    stage_years
+        The calendar trend stops outside these two years.
+    progression
+        The chance of each state at the clinical date (columns) given the state at the screen
+        (rows), without treatment, in the order localized low and high, distant low and high.
+    theta
+        The odds ratio by which curative treatment after a screen curbs that progression.
+    """
+
+    name = "UMICH"
+    benefit = "theta"
+    simulated = False
+
+    onset_shape: float = value(2.63, POSITIVE, "", around(2.2, 0.5))
+    onset_scale: float = value(66.83, POSITIVE, "years", around(70, 0.5))
+    sojourn_mean: float = value(15.5, POSITIVE, "years", around(14, 0.6))
+    sojourn_shape: float = value(3.88, POSITIVE, "", around(2, 0.6))
+    sensitivity_intercept: float = value(-1.5, REAL, _ODDS, normal(-0.5, 1.5))
+    sensitivity_slope: float = value(0.45, REAL, "log odds per year", normal(0.2, 0.3))
+    false_positive_intercept: float = value(-2.0, REAL, _ODDS)
+    false_positive_slope: float = value(0.12, REAL, "log odds per year")
+    stage_intercept: tuple[float, ...] = value((-1.36, -1.77, 0.07), REAL, _ODDS, normal(-1.5, 2))
+    stage_age: tuple[float, ...] = value((0.3, -0.02, 0.21), REAL, _DECADE, normal(0, 1))
+    stage_year: tuple[float, ...] = value((0.0, 0.0, 0.0), REAL, _DECADE, normal(0, 1))
+    stage_delay: tuple[float, ...] = value((-0.16, -0.52, -1.76), REAL, _DECADE, normal(0, 1))
+    stage_screen: tuple[float, ...] = value((0.05, -2.15, -2.54), REAL, _ODDS, normal(0, 2))
+    stage_years: tuple[float, float] = value((1975.0, 2000.0), Domain(*YEARS, closed=True), "year")
+    progression: tuple[tuple[float, ...], ...] = value(_PUBLISHED, UNIT, "probability")
+    theta: float = value(0.3, Domain(0, closed=True), "odds ratio")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.stage_years[0] > self.stage_years[1]:
+            raise InputError(f"stage_years must rise, but are {self.stage_years}.")
+        for k, (state, row) in enumerate(zip(STATES, self.progression, strict=True)):
+            if abs(sum(row) - 1) > 0.002:
+                raise InputError(f"progression from {state} adds up to {sum(row):.4g}, not 1.")
+            if any(row[:k]):
+                raise InputError(f"progression from {state} goes back to an earlier state.")
+
+    def illustrative(self, screened: bool) -> tuple[str, ...]:
+        parts = {
+            "incidence": INCIDENCE + SENSITIVITY * screened,
+            "stage and grade": ("stage_intercept",) + ("stage_screen",) * screened,
+            "false positives": FALSE_POSITIVE * screened,
+        }
+        return self.rests_on + tuple(
+            f"UMICH's default values for {part}"
+            for part, names in parts.items()
+            if any(getattr(self, name) == getattr(UMICH, name) for name in names)
+        )
+
+    def follow(
+        self, cohort: Cohort, testings: Sequence[Testing], men: int, seed: np.random.SeedSequence
+    ) -> Tally:
+        return outcomes.follow(self, cohort, testings)
+
+    def deaths_by_benefit(
+        self,
+        cohort: Cohort,
+        testing: Testing,
+        values: Array,
+        men: int,
+        seed: np.random.SeedSequence,
+    ) -> Array:
+        return outcomes.deaths_by_theta(self, cohort, testing, values)

@@ -1,0 +1,142 @@
+"""UMICH from diagnosis on: treatment, progression in the lead time, survival and mortality."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from bayescreen.arrays import Array
+from bayescreen.population.axes import AGES, CURATIVE, LAST_AGE, STATES
+from bayescreen.population.inputs import Cohort
+from bayescreen.population.markov import Grid, untested
+from bayescreen.population.screening import Testing
+from bayescreen.population.tally import Tally
+from bayescreen.population.umich.diagnosis import Diagnoses, progression
+
+CELLS_A_YEAR = 4
+
+
+class Mortality:
+    """Turns a cohort's diagnoses into the chance of death from the cancer by each edge."""
+
+    def __init__(self, cohort: Cohort, grid: Grid) -> None:
+        self.cohort, self.grid = cohort, grid
+        self.shares = cohort.care.shares[grid.age]
+        # Men with one hazard ratio share a survival curve, however they came by it.
+        self.ratios, kind = np.unique(cohort.care.ratios[grid.age], return_inverse=True)
+        self.kinds = np.eye(len(self.ratios))[kind.reshape(self.shares.shape)]
+        self._fatal: dict[tuple[int, int], Array] = {}
+
+    def after_clinical(self, cases: Array) -> Array:
+        """Sort clinical cases, given by state and cell, by hazard ratio as well."""
+        return np.einsum("kzt,kztr->rzk", self.shares, self.kinds) * cases
+
+    def after_screen(self, diagnoses: Diagnoses, theta: float) -> Array:
+        """Screen-detected cases by hazard ratio, and by state and cell at the clinical date."""
+        cell, model = diagnoses.screens.cell, diagnoses.model
+        cases = np.zeros((len(self.ratios), len(STATES), len(self.grid.middle)))
+        for curative, odds in ((False, 1.0), (True, theta)):
+            shares = self.shares[cell] * (curative == CURATIVE)
+            by_ratio = np.einsum("ezt,eztr->zre", shares, self.kinds[cell]) @ diagnoses.joint
+            cases += np.einsum("zy,zrk->ryk", progression(model, odds), by_ratio)
+        return cases
+
+    def dead_by(self, cases: Array) -> Array:
+        """The chance of death from the cancer by each edge, were there no other causes."""
+        if self.cohort.undiagnosed:
+            cases = cases * (self.grid.middle > self.cohort.entry)
+        dead = np.zeros(len(self.grid.edges))
+        for ratio, state in np.argwhere(cases.any(axis=2)):
+            dead += cases[ratio, state] @ self._dies(ratio, state)
+        return dead
+
+    def _dies(self, ratio: int, state: int) -> Array:
+        """Cumulative hazard (for `ratio` −1) or chance of death, by cell of diagnosis and edge."""
+        if (ratio, state) not in self._fatal:
+            if ratio < 0:
+                care, years = self.cohort.care, self.grid.edges - self.grid.middle[:, None]
+                matrix = care.curves.cumulative(care.curve[self.grid.age, state, None], years)
+            else:
+                matrix = -np.expm1(-self.ratios[ratio] * self._dies(-1, state))
+            self._fatal[ratio, state] = matrix
+        return self._fatal[ratio, state]
+
+
+def follow(model: Any, cohort: Cohort, testings: Sequence[Testing]) -> Tally:
+    """The expected outcomes of one man of a cohort under each scenario."""
+    parts = [_follow(model, cohort, testing) for testing in testings]
+    tally = Tally.empty(len(testings), men=1.0)
+    tally.by_state[:] = [by_state for by_state, _ in parts]
+    tally.by_age[:] = [by_age for _, by_age in parts]
+    return tally
+
+
+def _follow(model: Any, cohort: Cohort, testing: Testing) -> tuple[Array, Array]:
+    grid = Grid.of(CELLS_A_YEAR, LAST_AGE, testing.invitations, np.array([cohort.end]))
+    diagnoses, mortality = Diagnoses(model, grid, cohort.born, testing), Mortality(cohort, grid)
+    screens = diagnoses.screens
+    counted = (grid.middle > cohort.entry) & (grid.middle < cohort.end)
+    alive = cohort.life_table.survival(grid.middle, cohort.entry)
+    in_cell = alive * counted
+    at_edge = cohort.life_table.survival(grid.edges[:-1], cohort.entry) * counted
+    at_screen = np.where(screens.ahead == 1, at_edge[screens.cell], in_cell[screens.cell])
+
+    clinical, detected = diagnoses.clinical(), diagnoses.screen_detected() * at_screen
+    early = diagnoses.joint * alive * counted[screens.cell, None]
+    lead = (early * np.maximum(grid.middle - screens.age[:, None], 0)).sum(axis=2)
+    year_of = np.eye(len(AGES))[grid.age]
+    by_state = [clinical * in_cell @ year_of]
+    by_state += [
+        each @ year_of[screens.cell] for each in (detected, detected - early.sum(axis=2), lead)
+    ]
+
+    cases = mortality.after_clinical(clinical) + mortality.after_screen(diagnoses, model.theta)
+    dead = mortality.dead_by(cases)
+    unscreened, before, after = diagnoses.undiagnosed()
+    undiagnosed = (after + before[1:]) / 2
+    never, never_after = untested(diagnoses.rates)
+    attend, _, repeat, width = diagnoses.rates
+
+    def tests(all_men: Array, at_invitation: Array, during: Array) -> Array:
+        """Tests in a class of men, given its size at each edge if nobody were ever found."""
+        first = (never_after - never[1:]) * _middle(all_men)
+        not_yet = (never_after * all_men[:-1] + never[1:] * all_men[1:]) / 2
+        unscheduled = first + repeat * width * (during - not_yet)
+        return attend * at_invitation * at_edge + unscheduled * in_cell
+
+    healthy = diagnoses.healthy
+    false = expit(model.false_positive_intercept + model.false_positive_slope * (AGES + 0.5 - 65))
+    in_vain = tests(healthy, healthy[:-1], _middle(healthy)) @ year_of * false
+    by_age = [
+        undiagnosed * in_cell * width @ year_of,
+        (1 - _middle(dead)) * in_cell * width @ year_of,
+        tests(unscreened, before[:-1], undiagnosed) @ year_of,
+        in_vain * testing.compliance[:, 0] + by_state[1].sum(axis=0) / testing.sensitivity,
+        np.diff(dead) * in_cell @ year_of,
+    ]
+    entrants = 1.0
+    if cohort.entry > grid.edges[0]:
+        never_screened = mortality.dead_by(mortality.after_clinical(diagnoses.unscreened()))
+        entrants -= np.interp(cohort.entry, grid.edges, never_screened)
+    return np.transpose(by_state, (0, 2, 1)) / entrants, np.array(by_age) / entrants
+
+
+def deaths_by_theta(model: Any, cohort: Cohort, testing: Testing, thetas: Array) -> Array:
+    """One column: men at entry, deaths without screening, and deaths at each of `thetas`."""
+    last = np.ceil(cohort.end)
+    grid = Grid.of(CELLS_A_YEAR, last, testing.invitations, np.array([cohort.end]))
+    diagnoses, mortality = Diagnoses(model, grid, cohort.born, testing), Mortality(cohort, grid)
+    alive = cohort.life_table.survival(grid.middle, cohort.entry) * (grid.middle < cohort.end)
+    clinical = mortality.after_clinical(diagnoses.clinical())
+    arms = [mortality.after_clinical(diagnoses.unscreened())]
+    arms += [clinical + mortality.after_screen(diagnoses, theta) for theta in thetas]
+    entrants = np.interp(cohort.entry, grid.edges, diagnoses.undiagnosed()[0])
+    deaths = [np.diff(mortality.dead_by(cases)) @ alive for cases in arms]
+    return np.array([entrants, *deaths])[:, None]
+
+
+def _middle(at_edges: Array) -> Array:
+    return (at_edges[:-1] + at_edges[1:]) / 2

@@ -1,0 +1,141 @@
+"""Fitting the shares of treatments in two stages, as UMICH does."""
+
+from __future__ import annotations
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from bayescreen.arrays import Array
+from bayescreen.families.base import Parameter, Spec
+from bayescreen.families.domain import REAL
+from bayescreen.families.layout import Coords
+from bayescreen.inference.checks import Evidence
+from bayescreen.population.axes import GRADES, TREATMENTS, band, bands, codes
+from bayescreen.population.counting import Counts, Pullback
+from bayescreen.population.lookup import ILLUSTRATIVE, columns, is_illustrative, need, open_table
+from bayescreen.population.parameters import normal
+from bayescreen.population.part import Part, nudged
+from bayescreen.population.registry import Dataset
+from bayescreen.population.umich.diagnosis import logit_shares
+
+_NAMES = tuple(TREATMENTS)
+_PRIMARY, _WITH_HORMONES = _NAMES[:3], _NAMES[3:]
+_TERMS = ("intercept", "age", "age_squared", "year", "high_grade")
+_HORMONE_TERMS = ("age", "year", "high_grade")
+_UNITS = {"age": " per 10 years", "age_squared": " per (10 years)²", "year": " per 10 years"}
+
+
+def _effect(term: str, vector: bool) -> Parameter:
+    prior = normal(0, 2.5 if term == "intercept" else 1.5)
+    return Parameter(REAL, prior, "log odds" + _UNITS.get(term, ""), vector)
+
+
+class TreatmentModel(Part):
+    """The treatment of localized cases: a multinomial logit for surgery or radiation against
+    conservative care, then a logistic regression for added hormones.
+
+    The table has ``age``, ``year`` and ``grade``, and the number of men under each treatment.
+    Where a row's hormone columns are blank, as in a registry that does not record hormones, its
+    other counts are of men with or without them. Terms are centred at age 70 in 1995.
+    ``fit.tables["treatment"]`` is the fitted table, which `Inputs` takes.
+
+    Parameters
+    ----------
+    **priors
+        By parameter: a number or a prior, or for a vector a list with one for each treatment.
+    """
+
+    label = "UMICH treatment shares"
+    declared = (
+        {f"primary_{term}": _effect(term, True) for term in _TERMS}
+        | {"hormones_intercept": _effect("intercept", True)}
+        | {f"hormones_{term}": _effect(term, False) for term in _HORMONE_TERMS}
+    )
+
+    def __init__(self, **priors: Spec) -> None:
+        self._set(priors)
+
+    def coords(self, name: str) -> Coords:
+        if name.startswith("primary"):
+            return {"treatment": _PRIMARY[1:]}
+        return {"primary": _PRIMARY} if name == "hormones_intercept" else {}
+
+    def read(self, data: Any) -> Dataset:
+        table = open_table(data, "treatment_counts")
+        found = columns(table, ["age", "year", "grade"], TREATMENTS)
+        need(table, found, "age", "year", "grade", *_PRIMARY)
+        tidy: dict[str, Any] = {}
+        for key in ("age", "year"):
+            cause = "'{}' has an open end, so its middle is not known."
+            table.refuse(np.isinf(bands(table, found[key], key)).any(axis=1), cause, found[key])
+            tidy[key] = table.text(found[key])
+        tidy["grade"] = np.array(list(GRADES))[codes(table, found["grade"], GRADES)]
+        tidy |= {n: table.counts(found[n], blank=n not in _PRIMARY) for n in _NAMES if n in found}
+        blank = np.isnan([tidy[name] for name in _WITH_HORMONES if name in found])
+        if blank.size:
+            table.refuse(
+                blank.any(axis=0) & ~blank.all(axis=0), "fill in all hormone columns or none."
+            )
+        tidy[ILLUSTRATIVE] = is_illustrative(table)
+        return Dataset(table.name, pd.DataFrame(tidy), tuple(table.notes))
+
+    def settle(self, data: Dataset) -> None:
+        table = data.table
+        recorded = [name in table and table[name].notna().any() for name in _WITH_HORMONES]
+        free = self.declared["hormones_intercept"].default
+        # A combination without a column does not occur.
+        self.given.setdefault("hormones_intercept", tuple(free if r else -30.0 for r in recorded))
+        needs = {"age": ("age", 2), "age_squared": ("age", 3), "year": ("year", 2)}
+        for term, (key, least) in (needs | {"high_grade": ("grade", 2)}).items():
+            flat = table[key].nunique() < least
+            if flat:
+                self.given.setdefault(f"primary_{term}", 0.0)
+            if term in _HORMONE_TERMS and (flat or not any(recorded)):
+                self.given.setdefault(f"hormones_{term}", 0.0)
+
+    def likelihood(self, data: tuple[Any, ...]) -> Counts:
+        table = data[0].table
+        design = _design(table)
+        men = table.reindex(columns=list(_NAMES)).fillna(0).to_numpy(float)
+        vague = table.filter(_WITH_HORMONES).isna().any(axis=1).to_numpy()[:, None]
+        counts = np.hstack([men * ~vague, men[:, :3] * vague])
+        patterns = np.vstack([np.eye(6), np.tile(np.eye(3), 2)])
+
+        def expected(values: Array) -> tuple[Array, Pullback]:
+            rows, gradient = nudged(values, self.layout.free)
+            shares = _shares(rows, design)
+            return shares[0], lambda adjoint: gradient(np.tensordot(shares, adjoint))
+
+        cells = table[["age", "year", "grade"]]
+        return Counts(expected, counts, _NAMES, cells, patterns=patterns, conditional=True)
+
+    def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
+        axes = []
+        for key in ("age", "year"):
+            ends = np.array([band(label) for label in evidence.data[0].table[key]], dtype=int)
+            axes.append([str(each) for each in range(ends.min(), ends.max() + 1)])
+        table = pd.DataFrame(product(*axes, GRADES), columns=["age", "year", "grade"])
+        draws = evidence.draws[:1] if evidence.method == "mle" else evidence.draws[::40]
+        table[list(_NAMES)] = _shares(draws, _design(table)).mean(axis=0)
+        for key, axis in zip(("age", "year"), axes, strict=True):  # The end rows hold beyond.
+            opened = {axis[0]: f"<={axis[0]}", axis[-1]: f"{axis[-1]}+"}
+            table[key] = table[key].replace(opened if len(axis) > 1 else {axis[0]: "all"})
+        return {"treatment": table.assign(illustrative=bool(self.rests_on))}
+
+
+def _design(table: pd.DataFrame) -> Array:
+    """Each of `_TERMS`, by row. A band stands at its middle."""
+    age, year = (np.mean([band(label) for label in table[key]], axis=1) for key in ("age", "year"))
+    age, year = (age + 0.5 - 70) / 10, (year + 0.5 - 1995) / 10
+    return np.array([np.ones_like(age), age, age**2, year, table["grade"] == "high"])
+
+
+def _shares(values: Array, design: Array) -> Array:
+    """The share of each treatment, by flat vector and by row of the table."""
+    primary = logit_shares(values[:, :10].reshape(-1, 5, 2).transpose(2, 0, 1) @ design)
+    hormones = expit(values[:, 10:13].T[..., None] + values[:, 13:] @ design[[1, 3, 4]])
+    return np.concatenate([primary * (1 - hormones), primary * hormones]).transpose(1, 2, 0)

@@ -1,0 +1,128 @@
+"""Tables, labels, plots, the report and the command."""
+
+import json
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayescreen as bs
+from bayescreen import population
+from bayescreen.cli import main
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*Simulate more people")
+
+MEN = pd.DataFrame({"age": [60, 61, 62], "year": 2025, "population": [5000, 3000, 2000]})
+
+
+@pytest.fixture(scope="module")
+def result():
+    screening = population.Screening(bs.Schedule(55, 69, 2), label="<b>$x$")
+    inputs = population.Inputs("us-male", population=MEN)
+    return population.project("both", screening, inputs, people=200_000, random_seed=1)
+
+
+def run(capsys, *arguments):
+    with pytest.raises(SystemExit) as stopped:
+        main(["population", *map(str, arguments)])
+    return stopped.value.code, *capsys.readouterr()
+
+
+def test_every_table_adds_up_to_the_summary(result):
+    totals = result.summary().pivot(
+        index=["model", "scenario"], columns="outcome", values="estimate"
+    )
+    for by in ("age", "year", "stage", ["age", "year", "stage", "grade"]):
+        sums = result.table(by).groupby(["model", "scenario"]).sum(numeric_only=True)
+        for name in sums.columns.intersection(totals.columns).drop("mean_lead_time"):
+            np.testing.assert_allclose(sums[name], totals[name] * 10, rtol=1e-6, err_msg=name)
+    years = result.table().pivot_table("population", "model", "scenario", "sum")
+    gained = totals["life_years_gained"].xs("<b>$x$", level=1) * 10
+    np.testing.assert_allclose(years["<b>$x$"] - years["no screening"], gained, rtol=1e-6)
+
+
+def test_the_population_is_the_tables_and_screening_starts_in_its_first_year(result):
+    first = result.table(["year", "age"]).query("year == 2025 and scenario != 'no screening'")
+    assert result.table("year")["year"].min() == 2025
+    for _, rows in first.groupby("model"):
+        np.testing.assert_allclose(rows["population"], MEN["population"], rtol=0.008)
+        # Only the men aged 61 are due, and all but those already diagnosed are tested.
+        np.testing.assert_allclose(rows["tests"], [0, 3000, 0], rtol=0.02)
+
+
+def test_illustrative_results_say_so_everywhere(result, tmp_path):
+    assert result.summary()["illustrative"].all()
+    assert result.table("stage")["illustrative"].all()
+    assert "FHCRC (illustrative)" in result.side_by_side()
+    assert "Illustrative" in repr(result)
+    document = json.loads(json.dumps(result.to_dict(), allow_nan=False))
+    assert document["illustrative"] is document["umich"]["incidence"][0]["illustrative"] is True
+    for what in ("incidence", "distant", "mortality", "tradeoff"):
+        figure = result.plot(what)
+        assert any("Illustrative" in text.get_text() for text in figure.axes[0].texts)
+        plt.close(figure)
+    for html in (result._repr_html_(), bs.report(result, tmp_path / "report.html").read_text()):
+        assert "llustrative" in html
+        assert "<b>$x$" not in html
+
+
+def test_copies_of_the_shipped_tables_keep_the_label_until_it_is_removed(tmp_path, capsys):
+    assert run(capsys, "--write-tables", tmp_path)[0] == 0
+    assert run(capsys, "--write-tables", tmp_path)[0] == 2
+    paths = {name: tmp_path / f"{name}.csv" for name in ("treatment", "survival")}
+    own = {name: pd.read_csv(path).drop(columns="illustrative") for name, path in paths.items()}
+
+    def labels(tables):
+        inputs = population.Inputs("us-male", **tables)
+        return population.project("both", None, inputs, people=1000).summary().groupby("model")
+
+    assert labels(paths)["illustrative"].all().tolist() == [True, True]
+    # UMICH's default incidence is illustrative too, while FHCRC's is published.
+    assert labels(own)["illustrative"].any().tolist() == [False, True]
+
+
+def test_few_people_bring_a_warning(inputs):
+    with pytest.warns(bs.BayescreenWarning, match="Monte Carlo error"):
+        population.project("fhcrc", bs.Schedule(55, 69, 2), inputs, people=2000, random_seed=1)
+
+
+def test_the_command_screens_nobody_by_default(capsys):
+    status, out, err = run(
+        capsys, "fhcrc", "--life-table", "us-male-1980", "--people", 300_000, "--seed", 1, "--json"
+    )
+    rows = pd.DataFrame(json.loads(out)["incidence"]).query("age >= 65")
+    assert status == 0
+    assert 1e5 * rows["cases"].sum() / rows["person_years"].sum() == pytest.approx(710, abs=20)
+    assert not rows["tests"].any()
+    assert "Illustrative" in err
+
+
+def test_the_command_shows_both_models_and_writes_files(capsys, tmp_path):
+    arguments = ["both", "--life-table", "us-male", "--start", 55, "--stop", 69, "--every", "2y,4y"]
+    arguments += ["--people", 20_000, "--set", "alpha=0", "--biopsy-compliance", 0.9]
+    arguments += ["--out", tmp_path, "--no-report"]
+    status, out, _ = run(capsys, *arguments)
+    assert status == 0
+    assert "FHCRC (illustrative) UMICH (illustrative)" in out
+    averted = pd.read_csv(tmp_path / "summary.csv").query("outcome == 'deaths_averted'")
+    assert (averted["estimate"] > 0).tolist() == [False] * 4 + [True] * 2
+    assert {"age", "year", "stage", "grade"} < set(pd.read_csv(tmp_path / "incidence.csv"))
+    assert "--overwrite" in run(capsys, *arguments)[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["miscan"], "unknown population model"),
+        (["fhcrc", "--start", 50], "all of --start, --stop and --every"),
+        (["fhcrc", "--threshold", 3], "need a schedule"),
+        (["fhcrc", "--set", "theta=1"], "unknown parameter 'theta'"),
+        (["fhcrc", "--set", "alpha=x"], "--set alpha: 'x' is not a number"),
+        (["fhcrc", "--treatment", "absent.csv"], "no such file"),
+    ],
+)
+def test_the_command_refuses_bad_input(capsys, arguments, message):
+    status, out, err = run(capsys, *arguments, "--life-table", "us-male")
+    assert (status, out) == (2, "")
+    assert message in err
