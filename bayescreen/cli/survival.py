@@ -1,6 +1,7 @@
 """`bayescreen survival`."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -24,6 +25,9 @@ def command(
     data: o.Data,
     model: Annotated[Path | None, Option(help="A TOML file of hazards and priors.")] = None,
     method: o.Method = "nuts",
+    sensitivity: Annotated[
+        float | None, Option(help="Fix the screen's sensitivity, which is otherwise 1.")
+    ] = None,
     years: Annotated[
         int | None, Option(min=1, max=40, help="The last year after diagnosis to report.")
     ] = None,
@@ -48,6 +52,7 @@ def command(
     from bayescreen.files import staged, write_csv
 
     chosen = bs.survival.Model.load(model) if model else bs.survival.Model()
+    chosen = chosen if sensitivity is None else replace(chosen, sensitivity=sensitivity)
     reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_format": date_format}
     trial = common.read_data(data, column=column, several=False, **reading)
     with staged(out, FILES, overwrite=overwrite) if out else nullcontext() as folder:

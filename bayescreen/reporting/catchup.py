@@ -97,7 +97,7 @@ def page(result: Both | Fit) -> str:
         "model, of the time of clinical diagnosis. Rates can hardly tell them apart, so the gap "
         "between the two is uncertainty too."
     )
-    estimates = Section("Estimates", [why, result.overview(), fixed_values(*fits)])
+    estimates = Section("Estimates", [why, result.overview(), list(result.notes)])
     each = [
         Section(
             fit.model.title,

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 from bayescreen.inference.fit import Fit
 from bayescreen.reporting import diagnostics, sections, style
 from bayescreen.reporting.page import Section, render
-from bayescreen.survival.corrections import STEPS, Corrected, correct
+from bayescreen.survival.corrections import Corrected, correct
 from bayescreen.survival.model import Model
 
 _LABELS = {
@@ -82,9 +82,8 @@ def page(result: Corrected | Fit) -> str:
         "balance of the two arms (equation 40 of Wu and colleagues, 2012). The second takes the "
         "fitted rate of progression as known, so its interval is too narrow."
     )
-    notes = list(result.notes[: len(STEPS) + 1])
     parts = [
-        Section("Corrected survival", [meaning, result.overview(), notes, *plots]),
+        Section("Corrected survival", [meaning, result.overview(), list(result.notes), *plots]),
         Section("Over-detection", [balance, result.stayers]),
         Section("The trial", [fit.tables["groups"]]),
         sections.estimates(fit),

@@ -9,7 +9,8 @@ import numpy as np
 
 from bayescreen.arrays import Array
 from bayescreen.survival.hazards import Hazard
-from bayescreen.survival.passage import passage
+from bayescreen.survival.passage import passage, read, tabulate
+from bayescreen.survival.past import Past
 
 STATES = ("healthy", "preclinical", "clinical", "cancer_death", "other_death")
 
@@ -36,6 +37,7 @@ class Chain(NamedTuple):
     other_death_clinical: float
     hazard_ratio: float
     length_ratio: float
+    sensitivity: float
 
     @classmethod
     def of(cls, hazards: Iterable[Hazard], values: Array) -> Chain:
@@ -50,8 +52,8 @@ class Chain(NamedTuple):
     def lethality(self, caught: float) -> tuple[float, float]:
         """The hazard of cancer death, without any benefit, of screen-detected and interval cancers.
 
-        Both are against cancers in unscreened people, who have the two kinds in the proportions
-        `caught` and 1 − `caught`. So they average to 1.
+        Both are against cancers in unscreened people, whose years after diagnosis belong to the
+        two kinds in the proportions `caught` and 1 − `caught`. So they average to 1.
         """
         detected = 1 / (caught + (1 - caught) * self.length_ratio)
         return detected, detected * self.length_ratio
@@ -66,13 +68,12 @@ class Chain(NamedTuple):
         difference = self.other_death_preclinical - self.other_death_clinical
         return progression - cancer_death + difference * other_death
 
-    def stayers_among(self, nodes: Array, healthy: Array, found: Array) -> Array:
-        """The chance that a case found at one node, and healthy at another, is a stayer."""
-        onset = self.onset(nodes)
+    def odds(self, nodes: Array, past: Past, ends: Array) -> tuple[Array, Array]:
+        """Each row's odds, at its end, of being an undetected mover or stayer against healthy."""
+        onset, mix = self.onset(nodes), past.chances(self.sensitivity)[0]
         gains = self.gains(onset, self.progression(nodes), self.other_death(nodes))
-        movers, stayers = (passage(onset, gain, healthy, found) for gain in gains)
-        stayers = self.stayer_share * stayers
-        return stayers / (stayers + (1 - self.stayer_share) * movers)
+        movers, stayers = (read(tabulate(onset, g), past.row, past.node, mix, ends) for g in gains)
+        return (1 - self.stayer_share) * movers, self.stayer_share * stayers
 
     def surfacing(self, start: float, end: float) -> float:
         """The chance that a preclinical mover turns clinical between two ages."""

@@ -33,6 +33,10 @@ STEPS = {
     "overdetection": "also without the stayers, whose cancer would never have surfaced",
 }
 _MOST_YEARS = 40
+_PERFECT = (
+    "The screen is taken to miss nothing. If it does miss disease, the corrected ratios overstate "
+    "the benefit: give the model a sensitivity (--sensitivity)."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,6 +133,8 @@ def correct(fit: Fit, years: int | None = None) -> Corrected:
                 {"joint": "the joint fit", "arms": "the arms' balance"}
             ).iterrows()
         ),
+        _mortality(fit),
+        *[_PERFECT] * (model.sensitivity == 1),
         *fit.notes,
     ]
     tables = _stack(ratios, "correction"), _stack(curves, "curve")
@@ -179,6 +185,17 @@ def _stack(tables: dict[str, pd.DataFrame], column: str) -> pd.DataFrame:
     return table[["year", column, "estimate", "lower", "upper"]]
 
 
+def _mortality(fit: Fit) -> str:
+    """The comparison that randomisation protects, with no model of the disease."""
+    screened, control = fit.tables["mortality"][["cancer_deaths", "person_years"]].to_numpy()
+    names = ["year", "detected_deaths", "detected_years", "clinical_deaths", "clinical_years"]
+    ratio = observed.hazard_ratios(pd.DataFrame([[1, *screened, *control]], columns=names)).iloc[0]
+    return (
+        "Cancer mortality in the whole screened arm against the control arm: "
+        f"{ratio['estimate']:.2f} ({ratio['lower']:.2f} to {ratio['upper']:.2f})."
+    )
+
+
 def _stayers(fit: Fit, model: Model) -> pd.DataFrame:
     columns, rows = ["estimate", "lower", "upper"], {}
     if "stayers_first_screen" in (summary := fit.summary()).index:
@@ -187,7 +204,7 @@ def _stayers(fit: Fit, model: Model) -> pd.DataFrame:
     left = counts.pop("window") - counts.pop("delay")
     del counts["caught"]
     if counts["screen_detected"] and left > 0:
-        gaps, ages, cases = np.transpose(model.detections)
+        _, gaps, ages, cases = np.transpose(model.detections)
         chain = model.chain(
             np.median(fit.values, axis=0) if fit.method == "nuts" else fit.values[0]
         )

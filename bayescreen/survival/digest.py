@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.survival.passage import ALIVE, CANCER_DEATH, OTHER_DEATH
-from bayescreen.survival.trial import Trial
+from bayescreen.survival.trial import ALIVE, ARMS, CANCER_DEATH, OTHER_DEATH, Trial
 
 
 def digest(trial: Trial) -> dict[str, pd.DataFrame]:
@@ -23,6 +22,8 @@ def digest(trial: Trial) -> dict[str, pd.DataFrame]:
         Cancer deaths and person-years in each year after diagnosis.
     arms
         One row: the counts that `equate_arms` takes, and the share `caught`.
+    mortality
+        Cancer deaths and person-years from entry, in each arm.
     """
     comparators = trial.control & trial.clinical
     ages, cases = np.unique(trial.endpoint[comparators].round(), return_counts=True)
@@ -31,16 +32,17 @@ def digest(trial: Trial) -> dict[str, pd.DataFrame]:
         "clinical_ages": pd.DataFrame({"age": ages, "cases": cases}),
         "follow_up": _follow_up(trial, {"detected": trial.detected, "clinical": comparators}),
         "arms": pd.DataFrame([_arms(trial) | {"caught": caught(trial)}]),
+        "mortality": _mortality(trial),
     }
 
 
 def detections(trial: Trial) -> tuple[tuple[float, ...], ...]:
-    """Rows of (years since the last negative screen or 0 for none, age, screen-detected cases).
+    """Rows of (earlier screens, years since the last, age, screen-detected cases).
 
     The years are rounded to halves and the age to whole years.
     """
     gaps = np.maximum(np.round(2 * (trial.endpoint - trial.healthy)) / 2, 0.5) * (trial.healthy > 0)
-    rows = np.column_stack([gaps, trial.endpoint.round()])[trial.detected]
+    rows = np.column_stack([trial.negatives, gaps, trial.endpoint.round()])[trial.detected]
     return tuple(map(tuple, np.column_stack(np.unique(rows, axis=0, return_counts=True)).tolist()))
 
 
@@ -63,20 +65,32 @@ def _groups(trial: Trial) -> pd.DataFrame:
 
 
 def caught(trial: Trial) -> float:
-    """Of the cancers that would have surfaced in attenders, the share that a screen found first.
+    """Of the years that attenders would have lived as clinical cases, the share that screens took.
 
-    It is one less the ratio of interval cancers to the number expected at the control arm's rates.
+    It is one less the ratio of the years lived after interval cancers to the number expected from
+    the control arm, matched on age at entry and time since. Years, and not cases, are the weights
+    with which two hazards average.
     """
-    edges = np.arange(0, trial.last_contact.max() + 2, 2.0)
-    attended, control = ~np.isnan(trial.first_screen), trial.control
-    until = np.where(trial.detected, trial.last_contact, trial.endpoint)
-    at_risk = _years_within(trial.first_screen[attended], until[attended], edges)
-    unscreened = _years_within(trial.entry[control], trial.endpoint[control], edges)
-    cases = np.histogram(trial.endpoint[control & trial.clinical], edges)[0]
-    # Three cases' worth of the overall rate steadies the bands that controls barely reach.
-    overall = cases.sum() / max(unscreened.sum(), 1e-9)
-    expected = at_risk @ ((cases + 3) / (unscreened + 3 / overall))
-    return round(float(np.clip(1 - trial.interval.sum() / expected, 0.05, 1)), 4)
+    start = np.where(trial.control, trial.entry, trial.first_screen) - trial.entry
+    diagnosed, seen = trial.endpoint - trial.entry, trial.last_contact - trial.entry
+    edges, bands = np.arange(seen.max() + 1), trial.entry // 5
+    observed = expected = 0.0
+    for band in np.unique(bands):
+        controls = trial.control & (bands == band)
+        attenders = ~trial.control & ~np.isnan(start) & (bands == band)
+        (usual, control_years), (lived, years) = (
+            (
+                np.histogram(
+                    diagnosed[who], edges, weights=((seen - diagnosed) * trial.clinical)[who]
+                )[0],
+                _years_within(start[who], seen[who], edges),
+            )
+            for who in (controls, attenders)
+        )
+        watched = _years_within(start[controls], diagnosed[controls], edges) > 0
+        observed += lived[watched].sum()
+        expected += years[watched] @ (usual[watched] / control_years[watched])
+    return round(float(np.clip(1 - observed / expected, 0.05, 1)), 4) if expected else 1.0
 
 
 def _years_within(start: Array, end: Array, edges: Array) -> Array:
@@ -93,6 +107,15 @@ def _follow_up(trial: Trial, groups: dict[str, Array]) -> pd.DataFrame:
         table[f"{name}_deaths"] = np.histogram(deaths, edges)[0]
         table[f"{name}_years"] = _years_within(0 * time[group], time[group], edges).round(2)
     return pd.DataFrame(table)
+
+
+def _mortality(trial: Trial) -> pd.DataFrame:
+    died, years = trial.status == CANCER_DEATH, trial.last_contact - trial.entry
+    rows = [
+        (arm, died[who].sum(), years[who].sum().round(1))
+        for arm, who in zip(ARMS, (~trial.control, trial.control), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["arm", "cancer_deaths", "person_years"])
 
 
 def _arms(trial: Trial) -> dict[str, float]:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
+from bayescreen.likelihood.mesh import runs
 from bayescreen.survival.chain import Chain
-from bayescreen.survival.passage import CANCER_DEATH, OTHER_DEATH, passage
-from bayescreen.survival.trial import Trial
+from bayescreen.survival.passage import passage
+from bayescreen.survival.past import Past
+from bayescreen.survival.trial import CANCER_DEATH, OTHER_DEATH, Trial
 
 _PER_YEAR = 8
 _OUTCOMES = (
@@ -33,31 +35,32 @@ class _Risk(NamedTuple):
     origin: Array
     at: Array
     people: Array
+    past: Past
 
 
 class Expectations:
     """Cells by outcome, five-year age band and year. Ages are rounded to an eighth of a year."""
 
-    def __init__(self, trial: Trial, caught: float) -> None:
-        self._caught = caught
+    def __init__(self, trial: Trial, caught: float, perfect: bool) -> None:
+        self._trial, self._caught, self._perfect = trial, caught, perfect
         self._ages = np.arange(_node(trial.last_contact).max() + 3) / _PER_YEAR
         entry, end, last = map(_node, (trial.entry, trial.endpoint, trial.last_contact))
         healthy = _node(trial.healthy)
 
         person, screens = trial.data.person, _node(trial.data.screens["age_assess"].to_numpy())
-        first = np.diff(person, prepend=-1) != 0
-        before = np.where(first, 0, np.roll(screens, 1))
-        pairs, people = np.unique(np.column_stack([before, screens]), axis=0, return_counts=True)
-        self._screens = _Risk(pairs[:, 0], pairs[:, 1], pairs[:, 1], people)
+        everyone = np.arange(len(entry))
+        earlier = runs(np.bincount(person, minlength=len(entry)))[1]
+        before = np.where(earlier > 0, np.roll(screens, 1), 0)
+        self._screens = self._at_risk(person, earlier, before, screens, screens, screens + 1)
 
         # Undiagnosed time: up to each screen, and from the last one, or from entry, to the end.
-        known = np.concatenate([before, healthy])
         final = np.where(trial.detected, end, np.maximum(healthy, entry))
-        start = np.concatenate([np.maximum(before, entry[person]), final])
-        self._undiagnosed = self._at_risk(known, known, start, np.concatenate([screens, end]))
+        between = (person, earlier, before, before, np.maximum(before, entry[person]), screens)
+        after = (everyone, trial.negatives, healthy, healthy, final, end)
+        self._undiagnosed = self._at_risk(*map(np.append, between, after))
+        followed = np.array([everyone, trial.negatives, healthy, end, end, last])
         self._detected, self._clinical = (
-            self._at_risk(healthy[group], end[group], end[group], last[group])
-            for group in (trial.detected, trial.clinical)
+            self._at_risk(*followed[:, group]) for group in (trial.detected, trial.clinical)
         )
 
         risks = [
@@ -90,31 +93,28 @@ class Expectations:
 
     def __call__(self, chain: Chain) -> Array:
         """The expected count in each cell."""
-        onset, progression, death, other = (curve(self._ages) for curve in chain[:4])
-        gains = chain.gains(onset, progression, other)
+        progression, death, other = (curve(self._ages) for curve in chain[1:4])
         natural, of_interval = chain.lethality(self._caught)
         of_detected = natural * chain.hazard_ratio
         surfacing = chain.surfacing_gain(progression, of_detected * death, other)
 
-        def odds(healthy: Array, at: Array) -> tuple[Array, Array]:
-            """Of being a preclinical mover, and a stayer, against being healthy."""
-            movers, stayers = (passage(onset, gain, healthy, at) for gain in gains)
-            return (1 - chain.stayer_share) * movers, chain.stayer_share * stayers
+        def odds(risk: _Risk, at: Array) -> tuple[Array, Array]:
+            return chain.odds(self._ages, risk.past, at)
 
         def step(cumulative: Array, risk: _Risk) -> Array:
             return risk.people * np.diff(cumulative)[risk.at]
 
-        hidden = np.add(*odds(self._screens.healthy, self._screens.at))
-        found = self._screens.people * hidden / (1 + hidden)
+        hidden = np.add(*odds(self._screens, self._screens.at))
+        found = self._screens.people * chain.sensitivity * hidden / (1 + hidden)
 
         risk = self._undiagnosed
-        movers, stayers = np.mean([odds(risk.healthy, risk.at + side) for side in (0, 1)], axis=0)
+        movers, stayers = np.mean([odds(risk, risk.at + side) for side in (0, 1)], axis=0)
         everyone = 1 + movers + stayers
         clinical = step(progression, risk) * movers / everyone
         others = step(other, risk) * (1 + chain.other_death_preclinical * (everyone - 1)) / everyone
 
         risk, surfaced = self._detected, 0.0
-        movers, stayers = odds(risk.healthy, np.maximum(risk.origin, risk.healthy + 1))
+        movers, stayers = odds(risk, np.maximum(risk.origin, risk.healthy + 1))
         for at in (risk.at, risk.at + 1):
             waiting = movers * np.exp(progression[risk.origin] - progression[at])
             ill = waiting * passage(progression, surfacing, risk.origin, at)
@@ -126,15 +126,22 @@ class Expectations:
         expected = np.concatenate([found, clinical, detected, died, others])
         return np.bincount(self._cell, expected, len(self.cells))
 
-    def _at_risk(self, healthy: Array, origin: Array, start: Array, end: Array) -> _Risk:
-        size = len(self._ages)
-        kinds, kind = np.unique(healthy * size + origin, return_inverse=True)
-        changes = np.zeros((len(kinds), size), np.int32)
+    def _at_risk(
+        self, who: Array, negatives: Array, healthy: Array, origin: Array, start: Array, end: Array
+    ) -> _Risk:
+        """Merge the spells that share a number of negative screens, the last one, and an origin."""
+        shape = (negatives.max() + 1, len(self._ages), len(self._ages))
+        keys = np.ravel_multi_index((negatives, healthy, origin), shape)
+        kinds, kind, members = np.unique(keys, return_inverse=True, return_counts=True)
+        changes = np.zeros((len(kinds), len(self._ages)), np.int32)
         np.add.at(changes, (kind, start), 1)
         np.add.at(changes, (kind, end), -1)
         people = changes.cumsum(axis=1, dtype=np.int32)
-        kind, at = np.nonzero(people)
-        return _Risk(*np.divmod(kinds[kind], size), at, people[kind, at])
+        row, at = np.nonzero(people)
+        member, ages, term = self._trial.past(who, negatives, self._perfect)
+        past = Past.merge(kind[member], _node(ages), term, 1 / members[kind[member]])
+        _, healthy, origin = np.unravel_index(kinds[row], shape)
+        return _Risk(healthy, origin, at, people[row, at], past.take(row))
 
     @staticmethod
     def _key(part: int, healthy: Array, origin: Array, at: Array) -> Array:

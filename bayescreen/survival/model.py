@@ -30,6 +30,7 @@ from bayescreen.survival import digest
 from bayescreen.survival.chain import STATES, Chain, lattice
 from bayescreen.survival.hazards import Hazard
 from bayescreen.survival.likelihood import TrialLikelihood
+from bayescreen.survival.past import Past, unfold
 from bayescreen.survival.simulation import Design, simulate_trial
 from bayescreen.survival.trial import Trial, read_trial
 
@@ -37,7 +38,8 @@ _HAZARDS = Chain._fields[:4]
 _RATIO = Parameter(POSITIVE, between(0.1, 10), "ratio")
 _NUMBERS = {
     "stayer_share": Parameter(UNIT, Prior("Beta", alpha=2, beta=2), "share of onsets"),
-    **dict.fromkeys(Chain._fields[5:], _RATIO),
+    **dict.fromkeys(Chain._fields[5:-1], _RATIO),
+    "sensitivity": Parameter(UNIT, 1.0, "probability"),
 }
 
 
@@ -45,8 +47,7 @@ _NUMBERS = {
 class Model(BaseModel):
     """Healthy, preclinical, clinical, dead of the cancer or dead of another cause, by age.
 
-    After Wu, Auvinen, Yen, Hakama, Walter and Chen (2012). A screen finds all preclinical disease.
-    Each of the numbers takes a value, which fixes it, or a prior.
+    After Wu, Auvinen, Yen, Hakama, Walter and Chen (2012). Each of the numbers takes a value, which fixes it, or a prior.
 
     Parameters
     ----------
@@ -64,12 +65,14 @@ class Model(BaseModel):
     length_ratio
         How much more lethal interval cancers are than screen-detected ones would have been.
         Fix it at 1 if prognosis has nothing to do with the sojourn.
+    sensitivity
+        The chance that a screen finds preclinical disease. Unless given it is 1, as in the paper.
     """
 
     kind: ClassVar[str] = "survival"
     misfit_advice: ClassVar[str] = (
         "Try piecewise hazards. Too many interval cancers soon after a screen suggest that it "
-        "misses disease, which this model does not allow."
+        "misses disease: give a sensitivity below 1, or a prior for it."
     )
 
     onset: Any = "weibull"
@@ -81,6 +84,7 @@ class Model(BaseModel):
     other_death_clinical: Spec = None
     hazard_ratio: Spec = None
     length_ratio: Spec = None
+    sensitivity: Spec = None
     #: Filled in from the data by `resolve`: the cases among whom the stayers' shares are reported.
     detections: tuple[tuple[float, ...], ...] = field(default=(), kw_only=True, compare=False)
 
@@ -96,6 +100,8 @@ class Model(BaseModel):
                 if isinstance(spec := declared.read(getattr(self, name)), Grouped):
                     raise InputError("the five-state model takes no groups: fit each by itself.")
             object.__setattr__(self, name, spec)
+        if self.sensitivity == 0:
+            raise InputError("sensitivity: the value must be above 0.")
         object.__setattr__(self, "detections", tuple(map(tuple, self.detections)))
 
     @property
@@ -156,7 +162,7 @@ class Model(BaseModel):
         """
         if not 0 <= number(start, "start") <= number(end, "end") <= OLDEST:
             raise InputError(f"start and end must be rising ages, not {start:g} and {end:g}.")
-        used = replace(self, stayer_share=0, hazard_ratio=1, length_ratio=1)
+        used = replace(self, stayer_share=0, hazard_ratio=1, length_ratio=1, sensitivity=1)
         matrix = self.chain(used.layout.point()).transitions(start, end, stayer)
         return pd.DataFrame(matrix, pd.Index(STATES, name="from"), pd.Index(STATES, name="to"))
 
@@ -172,7 +178,7 @@ class Model(BaseModel):
 
     def likelihood(self, data: tuple[Any, ...]) -> TrialLikelihood:
         trial = _trial(data)
-        return TrialLikelihood(self.hazards, trial, digest.caught(trial))
+        return TrialLikelihood(self.hazards, trial, digest.caught(trial), self.sensitivity == 1)
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
         assert isinstance(evidence.likelihood, TrialLikelihood)
@@ -180,13 +186,20 @@ class Model(BaseModel):
 
     def stayers(self, draws: Array) -> dict[str, Array]:
         """The share of stayers among screen-detected cases: all, at first and at later screens."""
-        gaps, ages, cases = np.reshape(self.detections, (-1, 3)).T
+        earlier, gaps, ages, cases = np.transpose(self.detections)
         ages = np.maximum(ages, self.onset.kinks[0] + 0.25)  # rounding may have passed the start
-        healthy = np.where(gaps > 0, np.maximum(ages - gaps, 0), 0)
-        nodes = np.union1d(lattice(0.0, ages.max(), 0.5, self.hazards), [healthy, ages])
-        ends = np.searchsorted(nodes, [healthy, ages])
+        # Screens before the last negative one are taken to have had the same spacing.
+        row, starts, term = unfold(
+            earlier.astype(int),
+            lambda row, later: np.maximum(ages[row] - gaps[row] * (later + 1), 0),
+            self.sensitivity == 1,
+        )
+        nodes = np.unique([*lattice(0.0, ages.max(), 0.5, self.hazards), *starts, *ages])
+        past = Past(row, np.searchsorted(nodes, starts), term, np.ones(len(row)))
+        where = (nodes, past, np.searchsorted(nodes, ages))
         with np.errstate(all="ignore"):
-            shares = np.array([self.chain(row).stayers_among(nodes, *ends) for row in draws])
+            odds = np.array([self.chain(each).odds(*where) for each in draws])
+            shares = odds[:, 1] / odds.sum(axis=1)
         groups = {
             "screen_detected": gaps >= 0,
             "first_screen": gaps == 0,

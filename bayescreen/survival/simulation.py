@@ -16,8 +16,7 @@ from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError
 from bayescreen.families.priors import number
 from bayescreen.survival.chain import Chain, Curve, lattice
-from bayescreen.survival.passage import ALIVE, CANCER_DEATH, OTHER_DEATH
-from bayescreen.survival.trial import ARMS, STATUSES
+from bayescreen.survival.trial import ALIVE, ARMS, CANCER_DEATH, OTHER_DEATH, STATUSES
 
 _SLACK = 0.05  # a later screen falls within this share of the interval from its due date
 
@@ -82,21 +81,26 @@ def simulate_trial(chain: Chain, design: Design, rng: np.random.Generator) -> Hi
 
     attending = ~control & (rng.random(people) < design.attendance)
     attended, found = attending.copy(), np.full(people, np.inf)
+    works = rng.spawn(1)[0].random((design.rounds, people))
     every, screens = duration(design.every), []
     for earlier in range(design.rounds):
         age = entry + every * (earlier + min(earlier, 1) * rng.uniform(-_SLACK, _SLACK, people))
         attending &= age < np.minimum(clinical, seen_until)
-        positive = attending & (onset < age)
+        positive = attending & (onset < age) & (works[earlier] < chain.sensitivity)
         found[positive] = age[positive]
         columns = {"id": np.arange(people), "age_assess": age, "disease_detected": 1 * positive}
         screens.append(pd.DataFrame(columns)[attending])
         attending &= ~positive & (rng.random(people) < design.reattendance)
 
     detected, surfaces = np.isfinite(found), clinical < seen_until
-    caught = detected[attended & surfaces].mean() if (attended & surfaces).any() else 1.0
-    natural, of_interval = chain.lethality(caught)
-    ratio = np.select([detected, attended], [natural * chain.hazard_ratio, of_interval], 1.0)
-    cancer_death = _wait(chain.cancer_death, clinical, rng.exponential(size=people) / ratio)
+    frailty, caught = rng.exponential(size=people), 1.0
+    for _ in range(4):  # the share of years and the lethalities depend slightly on each other
+        ratio = np.select([detected, attended], chain.lethality(caught), 1.0)
+        until = np.minimum(_wait(chain.cancer_death, clinical, frailty / ratio), seen_until)
+        lived = np.maximum(until - clinical, 0) * attended
+        caught = lived[detected].sum() / lived.sum() if lived.any() else 1.0
+    ratio[detected] *= chain.hazard_ratio
+    cancer_death = _wait(chain.cancer_death, clinical, frailty / ratio)
     status = np.select(
         [cancer_death < seen_until, other_death < close], [CANCER_DEATH, OTHER_DEATH], ALIVE
     )

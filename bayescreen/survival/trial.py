@@ -13,10 +13,12 @@ from bayescreen.data import Data, Histories, names
 from bayescreen.data.histories import SAME_AGE
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError
-from bayescreen.survival.passage import ALIVE, CANCER_DEATH, OTHER_DEATH
+from bayescreen.survival.past import unfold
 
 ARMS = ("screen", "control")
-STATUSES = ("alive", "dead_other", "dead_cancer")  # in the order of their codes
+STATUSES = ("alive", "dead_other", "dead_cancer")
+# How a spell ends: the vital statuses in that order, or a clinical diagnosis.
+ALIVE, OTHER_DEATH, CANCER_DEATH, CLINICAL = range(4)
 
 _COLUMNS = {
     "arm": "trial arm, study arm, allocation",
@@ -45,8 +47,8 @@ class Trial:
         `last_contact` is the endpoint for anyone without a diagnosis.
     first_screen, second_screen
         NaN if there was none.
-    healthy
-        The last negative screen; 0 (birth) if there was none.
+    negatives, healthy
+        The number of negative screens, and the age at the last; 0 (birth) if there was none.
     status
         Vital status at `last_contact`.
     """
@@ -56,6 +58,7 @@ class Trial:
     entry: Array
     first_screen: Array
     second_screen: Array
+    negatives: Array
     healthy: Array
     endpoint: Array
     detected: Array
@@ -68,6 +71,12 @@ class Trial:
     def interval(self) -> Array:
         """Whose cancer surfaced after a negative screen."""
         return self.clinical & (self.healthy > 0)
+
+    def past(self, who: Array, negatives: Array, perfect: bool) -> tuple[Array, Array, Array]:
+        """`unfold` for the people at positions `who`, after this many of their screens each."""
+        ages = self.data.screens["age_assess"].to_numpy(float)
+        latest = np.searchsorted(self.data.person, who) + negatives - 1
+        return unfold(negatives, lambda row, later: ages[latest[row] - later], perfect)
 
     def refuse(self, bad: Array, column: str, cause: str) -> None:
         """Raise an error that names the first person for whom `bad` holds."""
@@ -108,11 +117,6 @@ def read_trial(data: Data) -> Trial:
     first, negatives = np.cumsum(screens) - screens, screens - detected
     healthy = np.where(negatives > 0, ages[first + negatives - 1], 0.0)
     cause = (
-        "a clinical diagnosis at the very age of a negative screen, which the model rules out, "
-        "since its screen misses nothing. Give the ages more exactly."
-    )
-    _refuse(data, clinical & (endpoint < healthy + SAME_AGE), "age_endpoint", cause)
-    cause = (
         "in the control arm, but screened. Check that the arms are not swapped; censor a control "
         "just before a test taken outside the trial."
     )
@@ -130,6 +134,7 @@ def read_trial(data: Data) -> Trial:
         entry=persons["age_entry"].to_numpy(float),
         first_screen=ages[np.where(screens > 0, first, -1)],
         second_screen=ages[np.where(screens > 1, first + 1, -1)],
+        negatives=negatives,
         healthy=healthy,
         endpoint=endpoint,
         detected=detected,
