@@ -1,9 +1,13 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The tests run in several processes, and BLAS threads would only fight them for cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
@@ -14,3 +18,18 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("../shared/data is absent; its files belong to others and are not shipped")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def cnbss_fit():
+    """The default fit of the real CNBSS counts."""
+    import bayescreen as bs
+
+    return bs.Model().fit(bs.example("cnbss"), random_seed=1, progressbar=False)
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

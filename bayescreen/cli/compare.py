@@ -16,7 +16,7 @@ def command(
     overwrite: o.Overwrite = False,
     json: o.Json = False,
     draws: o.SamplerDraws = 1000,
-    tune: o.Tune = 400,
+    tune: o.Tune = None,
     chains: o.Chains = 4,
     age: o.Age = None,
     years_to_next: o.YearsToNext = None,

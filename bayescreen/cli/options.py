@@ -45,7 +45,10 @@ Seed = Annotated[int | None, Option(help="Repeats the result.")]
 SamplerDraws = Annotated[
     int, Option("--draws", help="Draws kept in each chain.", rich_help_panel=_SAMPLING)
 ]
-Tune = Annotated[int, Option(help="Draws for tuning each chain.", rich_help_panel=_SAMPLING)]
+Tune = Annotated[
+    int | None,
+    Option(help="Draws for tuning each chain. Default: as needed.", rich_help_panel=_SAMPLING),
+]
 Chains = Annotated[int, Option(help="The number of chains.", rich_help_panel=_SAMPLING)]
 Sampler = Annotated[
     str, Option(metavar="nutpie|pymc", help="Whose NUTS to use.", rich_help_panel=_SAMPLING)

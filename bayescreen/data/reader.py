@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from bayescreen.data import names
+from bayescreen.data.base import Data
 from bayescreen.data.cells import listing, show
 from bayescreen.data.counts import Counts, read_counts
 from bayescreen.data.histories import Histories
@@ -112,7 +114,16 @@ def read(
         tables += found
     if len(tables) == 1:
         tables = [rounds_down(tables[0], columns)]
-    return _interpret(tables, columns, age, years_to_next)
+    data = _interpret(tables, columns, age, years_to_next)
+    return (
+        replace(data, simulated=True) if isinstance(data, Data) and _says_simulated(data) else data
+    )
+
+
+def _says_simulated(data: AnyData) -> bool:
+    """Whether an ``origin`` column, as `simulate` writes, labels any of the rows."""
+    table = data.persons if isinstance(data, Histories) else data.table
+    return "origin" in table and bool((table["origin"] == "simulated").any())
 
 
 def _check_names(columns: Mapping[str, str]) -> None:

@@ -61,7 +61,7 @@ def support(name: str, arguments: Arguments) -> Domain:
         return _COMMON[name][1]
     import pymc as pm
 
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:  # apart from any model in context
         rv = _classes()[name]("value", **dict(arguments))
     transform = model.rvs_to_transforms[rv]
     if transform is None:
@@ -118,7 +118,7 @@ def describe(rv: Any) -> tuple[str, dict[str, float]]:
     if rv.ndim == 0 and hasattr(op, "dist_params"):
         target = _inner_parameters(rv)
         for name, family in _classes().items():
-            if family.rv_type is not None and type(op) is family.rv_type:
+            if type(op) is getattr(family, "rv_type", None):
                 found = _match_arguments(name, target)
                 if found is not None:
                     return name, found

@@ -131,9 +131,9 @@ class BaseModel(ABC):
         method: str = "nuts",
         random_seed: int | np.random.Generator | None = None,
         draws: int = 1000,
-        tune: int = 400,
+        tune: int | None = None,
         chains: int = 4,
-        target_accept: float = 0.9,
+        target_accept: float | None = None,
         sampler: str = "nutpie",
         starts: int = 8,
         progressbar: bool = True,
@@ -148,10 +148,13 @@ class BaseModel(ABC):
             ``"nuts"`` for the posterior, ``"mle"`` for maximum likelihood with profile intervals.
         random_seed
             Repeats the result. Without one, a seed is drawn and kept in ``fit.settings``.
-        draws, tune, chains
-            Draws kept and draws for tuning, in each of this many chains.
+        draws, chains
+            Draws kept in each of this many chains.
+        tune
+            Draws for tuning each chain; by default 150 if the posterior is near normal, else 400.
         target_accept
-            NUTS's first acceptance rate. After divergences it is raised, up to twice.
+            NUTS's acceptance rate; by default 0.72 to 0.98, as the posterior's shape requires.
+            After divergences it is raised, and sampling repeated, up to twice.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
         starts
@@ -167,20 +170,22 @@ class BaseModel(ABC):
         check_options(method, draws, tune, chains, starts)
         if sampler not in ("nutpie", "pymc"):
             raise unknown("sampler", sampler, ("nutpie", "pymc"))
-        if not 0 < target_accept < 1:
+        if target_accept is not None and not 0 < target_accept < 1:
             raise InputError(f"target_accept must be between 0 and 1, not {target_accept!r}.")
-        settings = Settings(sampler, int(draws), int(tune), int(chains), target_accept, progressbar)
+        settings = Settings(
+            sampler, int(draws), tune and int(tune), int(chains), target_accept, progressbar
+        )
         data = self.prepare(data)
         result = fitting.fit(self.resolve(data), data, method, seed(random_seed), starts, settings)
         warn(result.warnings)
         return result
 
 
-def check_options(method: str, draws: int, tune: int, chains: int, starts: int) -> None:
+def check_options(method: str, draws: int, tune: int | None, chains: int, starts: int) -> None:
     """Refuse arguments of `fit` that cannot be used."""
     if method not in ("nuts", "mle"):
         raise unknown("method", method, ("nuts", "mle"))
-    longest = max(whole(draws, "draws", 10), whole(tune, "tune", 10))
+    longest = max(whole(draws, "draws", 10), 0 if tune is None else whole(tune, "tune", 10))
     limits.check("draws", longest * whole(chains, "chains", 1))
     whole(starts, "starts", 1)
 

@@ -97,10 +97,10 @@ def _nuts(job: _Job) -> _Estimate:
     shares = modes.shares(peaks, scale)
     order = np.argsort(-shares)
     best, began = peaks[order[0]], time.perf_counter()
-    x, stats, notes = sample(
+    x, stats, used, notes = sample(
         space, job.likelihood, Start(best.x, best.root(scale)), job.settings, job.rng
     )
-    record = asdict(job.settings) | stats.attrs | {"sampling_seconds": time.perf_counter() - began}
+    record = asdict(used) | {"sampling_seconds": time.perf_counter() - began}
     del record["progressbar"]
     x = x.reshape(-1, space.size)
     values = space.values(x)
@@ -114,7 +114,8 @@ def _nuts(job: _Job) -> _Estimate:
         ),
         checks.prior_overlap(model.layout, values, space.values(job.prior)),
         checks.prior_sensitivity(
-            quantities.columns(reported), *space.split_density(x, stats["lp"].to_numpy().ravel())
+            quantities.columns(each for each in reported if each.has_mean),
+            *space.split_density(x, stats["lp"].to_numpy().ravel()),
         ),
     ]
     first = ["estimate", "lower", "upper", "sd", *mixing.columns]

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import time
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,19 +18,19 @@ from bayescreen.likelihood.base import Likelihood
 from bayescreen.parallel import cores
 from bayescreen.progress import progress
 
-_RETRIES = 2
+_RETRIES, _TUNE = 2, 400
 _SHARED_STATS = ("diverging", "energy", "n_steps", "step_size")
 
 
 @dataclass(frozen=True)
 class Settings:
-    """How to sample. `Model.fit` describes each."""
+    """How to sample. `Model.fit` describes each; `sample` fills in any that is None."""
 
     sampler: str
     draws: int
-    tune: int
+    tune: Any
     chains: int
-    target_accept: float
+    target_accept: Any
     progressbar: bool
 
 
@@ -47,12 +48,16 @@ class Start:
 
 def sample(
     space: Space, likelihood: Likelihood, start: Start, settings: Settings, rng: np.random.Generator
-) -> tuple[Array, xr.Dataset, list[str]]:
-    """Give the points (chains by draws by coordinates), the sampler's statistics, and notes."""
+) -> tuple[Array, xr.Dataset, Settings, list[str]]:
+    """Give the points by chain and draw, the sampler's statistics, the settings used, and notes."""
     run = _nutpie if settings.sampler == "nutpie" else _pymc
-    accept, notes = settings.target_accept, []
+    accept, tune = _effort(space.log_posterior(likelihood), start, rng)
+    accept, notes = settings.target_accept or accept, []
+    # PyMC's sampler does not start from the mode's covariance, so it always needs the full tuning.
+    tune = settings.tune or (tune if run is _nutpie else _TUNE)
     for attempt in range(_RETRIES + 1):
-        x, stats = run(space, likelihood, start, settings, accept, int(rng.integers(2**31)))
+        used = replace(settings, target_accept=accept, tune=tune)
+        x, stats = run(space, likelihood, start, used, int(rng.integers(2**31)))
         diverged = int(stats["diverging"].sum())
         if not diverged or attempt == _RETRIES:
             break
@@ -61,13 +66,21 @@ def sample(
             f"{diverged} of the draws diverged at target_accept {accept:.4g}, "
             f"so sampling was done again at {stricter:.4g}."
         )
-        accept = stricter
-    stats.attrs = {"target_accept": accept}
-    return x, stats, notes
+        accept, tune = stricter, settings.tune or _TUNE
+    stats.attrs = {}
+    return x, stats, used, notes
+
+
+def _effort(posterior: Objective, start: Start, rng: np.random.Generator) -> tuple[float, int]:
+    """The acceptance rate and the tuning that suit how far the posterior is from normal."""
+    points = rng.standard_normal((40, len(start.x)))
+    heights = np.array([posterior(start.x + start.root @ y)[0] + y @ y / 2 for y in points])
+    departure = np.quantile(abs(heights - posterior(start.x)[0]), 0.75, method="higher")
+    return (0.72, 150) if departure < 0.3 else (0.9 if departure < 1.5 else 0.98, _TUNE)
 
 
 def _nutpie(
-    space: Space, likelihood: Likelihood, start: Start, settings: Settings, accept: float, seed: int
+    space: Space, likelihood: Likelihood, start: Start, settings: Settings, seed: int
 ) -> tuple[Array, xr.Dataset]:
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -97,7 +110,7 @@ def _nutpie(
             chains=settings.chains,
             cores=min(settings.chains, _threads(whitened, space.size)),
             seed=seed,
-            target_accept=accept,
+            target_accept=settings.target_accept,
             save_warmup=False,
             progress_bar=False,
             blocking=False,  # else Ctrl-C would return the draws so far, as if they were all
@@ -137,7 +150,7 @@ def _threads(objective: Objective, size: int) -> int:
 
 
 def _pymc(
-    space: Space, likelihood: Likelihood, start: Start, settings: Settings, accept: float, seed: int
+    space: Space, likelihood: Likelihood, start: Start, settings: Settings, seed: int
 ) -> tuple[Array, xr.Dataset]:
     import pymc as pm
 
@@ -151,6 +164,7 @@ def _pymc(
         flat[layout.free] = space.drawn(start.x + start.root @ start.near(rng))
         return {name: flat[each] for name, each in slots.items()}
 
+    warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
     trace = pm.sample(
         settings.draws,
         tune=settings.tune,
@@ -160,7 +174,7 @@ def _pymc(
         nuts_sampler="pymc",
         init="adapt_full",
         initvals=[initial() for _ in range(settings.chains)],
-        target_accept=accept,
+        target_accept=settings.target_accept,
         var_names=list(slots),
         random_seed=seed,
         progressbar=settings.progressbar,

@@ -139,30 +139,33 @@ class _Curve:
         self.slots = np.array(slots[:-1] if family.section == "sojourn" else slots, dtype=int)
         self.effect_slots = layout.slots.get(f"{family.section}_effect")
         self.varies = self.effect_slots is not None and len(covariates) > 1
+        self.has_effect = self.effect_slots is not None and not self.varies
         free = np.flatnonzero(np.isin(self.slots, layout.free))
         self.free_slots = self.slots[free]
-        self.has_effect = self.effect_slots is not None and not self.varies
-        # Rows of the stencil: the curve itself, then each value raised, then each lowered.
+        # The stencil's rows: the curve itself, then each value raised, then each lowered.
         moves = np.eye(len(self.slots) + 1)[[*free, -1] if self.has_effect else free]
         stencil = _STEP * np.vstack([np.zeros(len(self.slots) + 1), moves, -moves]).T[:, :, None]
-        self.relative = np.array([layout.domains[slot] != REAL for slot in self.slots])
-        self.factor = 1 + stencil[:-1] * self.relative[:, None, None]
-        self.shift, self.effect_shift = stencil[:-1] * ~self.relative[:, None, None], stencil[-1]
-        self.free, self.count = free, len(moves)
+        self.differences = np.c_[np.zeros(len(moves)), np.eye(len(moves)), -np.eye(len(moves))]
+        self.differences /= 2 * _STEP
+        # A bounded value moves in proportion to itself, and any other by a fixed step.
+        relative = np.array([layout.domains[slot] != REAL for slot in self.slots])
+        self.power, relative = relative[free].astype(float), relative[:, None, None]
+        whole = (1 + stencil[:-1] * relative, stencil[:-1] * ~relative, stencil[-1])
+        self.stencils = ([part[..., :1, :] for part in whole], whole)
 
     def effects(self, values: Array) -> Array | None:
         return None if self.effect_slots is None else self.covariates @ values[self.effect_slots]
 
     def __call__(self, values: Array, effect: Any, differentiate: bool) -> tuple[Array, Back]:
-        own, rows = values[self.slots], slice(None if differentiate else 1)
-        moved = own[:, None, None] * self.factor[:, rows] + self.shift[:, rows]
-        effect = None if effect is None else effect + self.effect_shift[rows]
-        table = self.family.curve(self.nodes, moved, effect)
+        factor, shift, effect_shift = self.stencils[differentiate]
+        moved = values[self.slots, None, None] * factor + shift
+        table = self.family.curve(
+            self.nodes, moved, None if effect is None else effect + effect_shift
+        )
 
         def back(adjoint: Array, gradient: Array) -> None:
-            change = (table[1 : self.count + 1] - table[self.count + 1 :]) @ adjoint / (2 * _STEP)
-            scale = np.where(self.relative, own, 1.0)[self.free]
-            gradient[self.free_slots] += change[: len(scale)] / scale
+            change, slots = self.differences.dot(table.dot(adjoint)), self.free_slots
+            gradient[slots] += change[: len(slots)] / values[slots] ** self.power
             if self.has_effect:
                 gradient[self.effect_slots] += change[-1] * self.covariates[0]
 

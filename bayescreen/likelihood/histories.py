@@ -149,6 +149,8 @@ class _Steps:
         self.person, self.before = person[gap], before[gap]
         self.since = np.where(self.before > 0, since, -1)
         self.age = np.where(self.closing, closes[gap], opens[gap] + since + 1)
+        # A stretch is filed under the age at which it opens, since a case decides when it closes.
+        self.opened = opens[gap] + since
         self.screened = self.closing & ~last[gap]
         self.opening = np.diff(self.person, prepend=-1) > 0
         state, final = real.state[self.person], np.roll(self.opening, -1)
@@ -182,7 +184,7 @@ class _Steps:
             {
                 "interval": self.interval,
                 "screen": np.minimum(self.before[self.step] + ~self.interval, len(_SCREENS) - 1),
-                "age": self.age[self.step] // 5 * 5,
+                "age": np.append(self.opened, self.age[self.screened]) // 5 * 5,
                 "since": np.where(self.interval, self.since[self.step], -1),
             }
         )

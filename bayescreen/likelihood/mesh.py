@@ -125,5 +125,7 @@ def onset_mesh(onset: Onset, oldest: float, resolution: int = 1) -> Mesh:
 
 def lag_mesh(longest: float, resolution: int = 1) -> Mesh:
     """A mesh in time since onset. A sojourn's features scale with its length, so cells do too."""
-    edges = graded([0, 2e-4, 8e-4, 0.003, 0.012, 0.025, 0.05, 0.09, 0.14, 0.2], 1.22, longest)
+    short = graded([0, 2e-4, 8e-4, 0.003, 0.012, 0.025, 0.05, 0.09, 0.14, 0.2], 1.22, 4.0)
+    # Around ten years, the far tail of a long, sharp sojourn decides the interval cancers.
+    edges = graded(list(graded(list(short), 1.11, 20.0)), 1.22, longest)
     return Mesh(refine(edges, resolution), 7)

@@ -20,6 +20,8 @@ from bayescreen.likelihood.design import FLOOR
 from bayescreen.likelihood.mesh import runs
 from bayescreen.likelihood.surface import CLINICAL, PRECLINICAL, UNDIAGNOSED, Surface
 
+_TILE = 512
+
 
 @dataclass(frozen=True)
 class Records:
@@ -58,12 +60,19 @@ class RecordsBlock:
         pattern: Array,
         resolution: int,
     ) -> None:
-        # Like records side by side keep the branches predictable and the memory reads local.
-        self._order = np.lexsort((records.age, records.negative))
-        records = records[self._order]
+        # Records with as many screens go in tiles, and a tile is worked through screen by screen.
+        # Neighbours in a loop then neither wait for each other nor read far apart.
+        order = np.lexsort((records.age, records.negative))
+        records = records[order]
         count = len(records.age)
-        owner, place = runs(records.negative)
-        screen = (records.first + records.negative - 1)[owner] - place  # the latest first
+        starts = np.union1d(
+            np.arange(0, count, _TILE), np.flatnonzero(np.diff(records.negative)) + 1
+        )
+        widths, depths = np.diff(starts, append=count), records.negative[starts]
+        tile, place = runs(widths * depths)
+        place, owner = np.divmod(place, widths[tile])
+        owner += starts[tile]
+        screen = records.first[owner] + place
         missed = np.where(records.state == CLINICAL, CLINICAL, PRECLINICAL)
         self._surface = Surface(
             onset,
@@ -77,22 +86,22 @@ class RecordsBlock:
         found = records.state == PRECLINICAL
         positive[found] = pattern[(records.first + records.negative)[found]]
         self._layout = (
-            np.append(0, np.cumsum(records.negative)).astype(np.uint64),
+            np.c_[starts, widths, depths],
             *np.split(self._surface.position, [count, 2 * count]),
             pattern[screen].astype(np.uint32),
             positive,
-            self._order,
+            order.astype(np.uint32),
         )
 
     def __call__(
         self, onset: Array, sojourn: Array, indolent: float, sensitivity: Array
     ) -> tuple[Array, Callable[[Array], Adjoints]]:
         points, back = self._surface(onset, sojourn, indolent)
-        ratio, remaining, taken = _forward(self._layout, points, sensitivity)
+        ratio, remaining, left = _forward(self._layout, points, sensitivity)
 
         def backward(adjoint: Array) -> Adjoints:
             by_points, by_beta = _backward(
-                self._layout, points, sensitivity, remaining, taken, adjoint
+                self._layout, points, sensitivity, remaining, left, adjoint
             )
             return *back(by_points), by_beta
 
@@ -101,35 +110,57 @@ class RecordsBlock:
 
 @kernel
 def _forward(layout: Any, points: Array, beta: Array) -> tuple[Array, Array, Array]:
-    bounds, end, entry, screen, pattern, positive, order = layout
-    ratio, remaining, taken = np.empty(len(end)), np.empty(len(end)), np.empty(len(screen))
-    for i in range(len(end)):
-        # From the earliest screen on, each keeps its own share and passes on what it misses.
-        lost = 0.0
-        for back in range(bounds[i + 1] - bounds[i]):
-            j = bounds[i + 1] - np.uint64(back + 1)
-            taken[j] = points[screen[j]] - lost
-            lost += beta[pattern[j]] * taken[j]
-        remaining[i] = points[end[i]] - lost
-        found = beta[positive[i]] if positive[i] >= 0 else 1.0
-        ratio[order[i]] = max(found * remaining[i] / points[entry[i]], FLOOR)
-    return ratio, remaining, taken
+    """Each screen in turn takes its share of the onsets that earlier ones have left."""
+    tiles, end, entry, screen, pattern, positive, order = layout
+    ratio, remaining = np.empty(len(end)), np.empty(len(end))
+    left = np.empty(len(screen), np.float32)  # single precision, as only the gradient uses it
+    lost, j = np.empty(_TILE), 0
+    for tile in range(len(tiles)):
+        start, width, depth = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
+        lost[:] = 0.0
+        for _ in range(depth):
+            own, kind, where = left[j : j + width], pattern[j : j + width], screen[j : j + width]
+            for n in range(width):
+                own[n] = available = points[where[n]] - lost[n]
+                lost[n] += beta[kind[n]] * available
+            j += width
+        for n in range(width):
+            i = np.uint64(start + n)
+            remaining[i] = points[end[i]] - lost[n]
+            found = beta[positive[i]] if positive[i] >= 0 else 1.0
+            ratio[order[i]] = max(found * remaining[i] / points[entry[i]], FLOOR)
+    return ratio, remaining, left
 
 
 @kernel
 def _backward(
-    layout: Any, points: Array, beta: Array, remaining: Array, taken: Array, adjoint: Array
+    layout: Any, points: Array, beta: Array, remaining: Array, left: Array, adjoint: Array
 ) -> tuple[Array, Array]:
-    bounds, end, entry, screen, pattern, positive, order = layout
-    by_points, by_beta = np.empty(len(points)), np.zeros(len(beta))
-    for i in range(len(end)):
-        weight = adjoint[order[i]] if remaining[i] > FLOOR else 0.0
-        by_lost = -weight / max(remaining[i], FLOOR)
-        by_points[end[i]], by_points[entry[i]] = -by_lost, -weight / points[entry[i]]
-        if positive[i] >= 0:
-            by_beta[positive[i]] += weight / beta[positive[i]]
-        for j in range(bounds[i], bounds[i + 1]):
-            by_points[screen[j]] = by_lost * beta[pattern[j]]
-            by_beta[pattern[j]] += by_lost * taken[j]
-            by_lost *= 1 - beta[pattern[j]]
+    tiles, end, entry, screen, pattern, positive, order = layout
+    by_points, by_beta = np.empty(len(points), np.float32), np.zeros(len(beta))
+    by_lost, j = np.empty(_TILE), len(screen)
+    for tile in range(len(tiles) - 1, -1, -1):
+        start, width, depth = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
+        for n in range(width):
+            i = np.uint64(start + n)
+            weight = adjoint[order[i]] if remaining[i] > FLOOR else 0.0
+            by_lost[n] = -weight / max(remaining[i], FLOOR)
+            by_points[end[i]], by_points[entry[i]] = -by_lost[n], -weight / points[entry[i]]
+            if positive[i] >= 0:
+                by_beta[positive[i]] += weight / beta[positive[i]]
+        for _ in range(depth):
+            j -= width
+            own, kind, where = left[j : j + width], pattern[j : j + width], screen[j : j + width]
+            if len(beta) == 1:  # a plain sum, where adding to one cell again and again would stall
+                total = 0.0
+                for n in range(width):
+                    total += by_lost[n] * own[n]
+                by_beta[0] += total
+            else:
+                for n in range(width):
+                    by_beta[kind[n]] += by_lost[n] * own[n]
+            for n in range(width):
+                by_screen = by_lost[n] * beta[kind[n]]
+                by_points[where[n]] = by_screen
+                by_lost[n] -= by_screen
     return by_points, by_beta

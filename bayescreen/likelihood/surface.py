@@ -45,7 +45,8 @@ class Surface:
         self._shape = (3, len(ages) // NODES, len(lags) // NODES)
         cell = np.ravel_multi_index((kind, age_cell, lag_cell), self._shape)
         order = np.argsort(cell.astype(np.min_scalar_type(cell.max())), kind="stable")
-        self._u, self._v = self._u[order], self._v[order]
+        # Memory traffic sets the speed, and single precision places a point to within seconds.
+        self._u, self._v = (each[order].astype(np.float32) for each in (self._u, self._v))
         self._bounds = np.append(0, np.cumsum(np.bincount(cell, minlength=np.prod(self._shape))))
         self.position = np.empty(len(order), np.uint32)
         self.position[order] = np.arange(len(order))
@@ -138,7 +139,7 @@ def _evaluate(bounds: Array, u: Array, v: Array, powers: Any) -> Array:
     for cell in range(len(powers)):
         c = powers[cell]
         for n in range(np.uint64(bounds[cell]), np.uint64(bounds[cell + 1])):
-            x, y, total = u[n], v[n], 0.0
+            x, y, total = np.float64(u[n]), np.float64(v[n]), 0.0
             for i in range(NODES - 1, -1, -1):
                 row = (((c[i, 4] * y + c[i, 3]) * y + c[i, 2]) * y + c[i, 1]) * y + c[i, 0]
                 total = total * x + row
@@ -148,21 +149,28 @@ def _evaluate(bounds: Array, u: Array, v: Array, powers: Any) -> Array:
 
 @kernel
 def _moments(bounds: Array, u: Array, v: Array, adjoint: Array) -> Array:
-    """The transpose of `_evaluate`. It overwrites `adjoint`."""
+    """The transpose of `_evaluate`. The 25 sums are tuples, so that they stay in registers."""
     out = np.zeros((len(bounds) - 1, NODES, NODES))
     for cell in range(len(out)):
-        start, stop = np.uint64(bounds[cell]), np.uint64(bounds[cell + 1])
-        for i in range(NODES if stop > start else 0):
-            m0 = m1 = m2 = m3 = m4 = 0.0
-            for n in range(start, stop):
-                weight, y = adjoint[n], v[n]
-                square = y * y
-                m0 += weight
-                m1 += weight * y
-                m2 += weight * square
-                m3 += weight * y * square
-                m4 += weight * square * square
-                adjoint[n] = weight * u[n]
-            out[cell, i, 0], out[cell, i, 1], out[cell, i, 2] = m0, m1, m2
-            out[cell, i, 3], out[cell, i, 4] = m3, m4
+        m0 = m1 = m2 = m3 = m4 = (0.0, 0.0, 0.0, 0.0, 0.0)
+        for n in range(np.uint64(bounds[cell]), np.uint64(bounds[cell + 1])):
+            x, y, weight = np.float64(u[n]), np.float64(v[n]), np.float64(adjoint[n])
+            m0, m1 = _add(m0, weight, y), _add(m1, weight * x, y)
+            weight *= x * x
+            m2, m3, m4 = _add(m2, weight, y), _add(m3, weight * x, y), _add(m4, weight * (x * x), y)
+        for i, row in enumerate((m0, m1, m2, m3, m4)):
+            for j in range(NODES):
+                out[cell, i, j] = row[j]
     return out
+
+
+@kernel
+def _add(sums: Any, weight: float, y: float) -> Any:
+    square = y * y
+    return (
+        sums[0] + weight,
+        sums[1] + weight * y,
+        sums[2] + weight * square,
+        sums[3] + weight * (square * y),
+        sums[4] + weight * (square * square),
+    )

@@ -28,7 +28,7 @@ from bayescreen.outcomes.sources import Sample
 #: Nobody is followed past this age.
 LAST_AGE = 130.0
 _MOST_KNOTS = 130
-_CHUNK_VALUES = 600_000
+_CHUNK_VALUES = 800_000
 
 
 @dataclass(frozen=True)
@@ -84,8 +84,11 @@ class Course:
         inside = np.clip(np.concatenate([knots, [life.start, life.end]]), life.start, life.end)
         self.knots = np.unique(np.round(inside, 8))
         kinks = [kink for part in sample.parts for kink in part.disease.onset.kinks]
-        edges = _edges(self.knots, np.array(kinks), _cell_width(sample))
-        self.mesh = Mesh(edges, 5 if len(edges) < 300 else 3)
+        width = _cell_width(sample)
+        edges = _edges(self.knots, np.array(kinks), width)
+        # Cells that close knots have made narrower than they need be can do with fewer nodes.
+        narrow = np.diff(edges).max() <= width / 2 or len(self.knots) > 300
+        self.mesh = Mesh(edges, 3 if narrow else 5)
         self._at_knots = np.searchsorted(edges, self.knots - 1e-7) * self.mesh.degree
         self._convolutions: dict[Any, Any] = {}
 
@@ -111,18 +114,20 @@ class Course:
         return sparse.coo_array((values.ravel(), where), shape=shape).tocsr()
 
     @cached_property
-    def _after_knots(self) -> Array:
-        ends = np.full(len(self.knots), self.life.end)
-        return np.vstack([self.integrals(self.knots, ends, power).toarray() for power in range(3)])
+    def _between_knots(self) -> Array:
+        """For each power, the weights of the nodes from one knot to the next, laid end to end."""
+        weights = np.array(
+            [self.integrals(self.knots[:-1], self.knots[1:], p).toarray() for p in range(3)]
+        )
+        spans = itertools.pairwise(self._at_knots)
+        return np.hstack([weights[:, k, a : b + 1] for k, (a, b) in enumerate(spans)])
 
     def __iter__(self) -> Iterator[tuple[slice, Tables]]:
         """The tables of a few draws at a time, with those draws' positions."""
         size = max(_CHUNK_VALUES // (len(self.knots) * len(self.mesh.nodes)), 1)
         for draws, curves in self.sample.chunks(size):
             clinical = self.convolve(curves, curves.sojourn)
-            after = clinical.reshape(-1, clinical.shape[-1]) @ self._after_knots.T
-            after = after.reshape(len(curves), len(self.knots), 3, len(self.knots))
-            at_knots = np.ascontiguousarray(clinical[:, :, self._at_knots])
+            at_knots, after = _after(clinical, self._at_knots, self._between_knots)
             begun, sensitivity = curves.onset(self.knots), curves.sensitivity(self.knots)
             yield draws, Tables(curves, begun, sensitivity, clinical, at_knots, after)
 
@@ -173,15 +178,55 @@ class Tables:
 def detected(table: Array, screens: Array, sensitivity: Array) -> Array:
     """Share out a table, draws by knots by anything, among the screens that find its onsets."""
     out = np.empty((len(table), len(screens), table.shape[2]))
-    taken = np.empty(table.shape[2])
     for draw in range(len(table)):
-        taken[:] = 0.0
+        taken = np.zeros(table.shape[2])
         for k, knot in enumerate(screens):
             whole, found, beta = table[draw, knot], out[draw, k], sensitivity[draw, knot]
             for i in range(len(taken)):
                 found[i] = beta * (whole[i] - taken[i])
                 taken[i] += found[i]
     return out
+
+
+@kernel
+def detected_at(table: Array, screens: Array, sensitivity: Array) -> Array:
+    """As `detected` for a table of draws by knots by rows by knots, keeping each screen's own knot."""
+    out = np.empty((table.shape[2], len(table), len(screens)))
+    last = np.empty(len(screens))
+    for draw in range(len(table)):
+        for k, knot in enumerate(screens):
+            beta = sensitivity[draw, knot]
+            for row in range(table.shape[2]):
+                left = table[draw, knot, row, knot]
+                for j in range(k):
+                    left -= last[j] * table[draw, screens[j], row, knot]
+                out[row, draw, k] = beta * left
+            for j in range(k):
+                last[j] *= 1 - beta
+            last[k] = beta
+    return out
+
+
+@kernel
+def _after(clinical: Array, at_knots: Array, weights: Array) -> tuple[Array, Array]:
+    """`Tables.clinical_at_knots` and `Tables.after`."""
+    draws, count = clinical.shape[:2]
+    at, after = np.zeros((draws, count, count)), np.zeros((draws, count, 3, count))
+    for draw in range(draws):
+        for onset in range(count):
+            curve, m0, m1, m2 = clinical[draw, onset], 0.0, 0.0, 0.0
+            at[draw, onset, count - 1] = curve[at_knots[count - 1]]
+            # Only the last row, which is for everyone, is read before its own knot.
+            for knot in range(count - 2, (onset if onset < count - 1 else 0) - 1, -1):
+                for node in range(np.uint64(at_knots[knot]), np.uint64(at_knots[knot + 1] + 1)):
+                    i = node + np.uint64(knot)
+                    m0 += weights[0, i] * curve[node]
+                    m1 += weights[1, i] * curve[node]
+                    m2 += weights[2, i] * curve[node]
+                out = after[draw, onset]
+                out[0, knot], out[1, knot], out[2, knot] = m0, m1, m2
+                at[draw, onset, knot] = curve[at_knots[knot]]
+    return at, after
 
 
 @kernel

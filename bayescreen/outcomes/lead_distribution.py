@@ -12,7 +12,7 @@ from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.errors import InputError
 from bayescreen.likelihood.mesh import INSTANT
-from bayescreen.outcomes.course import Course, Tables, detected
+from bayescreen.outcomes.course import Course, Tables, detected, detected_at
 
 STATISTICS = (
     *("p_zero", "mean", "sd", "median", "mode"),
@@ -97,10 +97,9 @@ class LeadDistribution:
         """Take in some draws."""
         found, diagnosed = self._found(tables)
         self._average += (self._weights[draws] / diagnosed) @ found
-        after = tables.after[:, :, :, self.screens].reshape(len(found), len(self.course.knots), -1)
-        by_screen = detected(np.ascontiguousarray(after), self.screens, tables.sensitivity)
-        shape = (len(found), len(self.ages), 3, -1)
-        m0, m1, m2 = np.einsum("dkmk->mdk", by_screen.reshape(shape)) / diagnosed[:, None]
+        m0, m1, m2 = (
+            detected_at(tables.after, self.screens, tables.sensitivity) / diagnosed[:, None]
+        )
         since = self.ages - self.course.life.start
         positive, mean = m0.sum(axis=1), (m1 - since * m0).sum(axis=1)
         square = (m2 - 2 * since * m1 + since**2 * m0).sum(axis=1)

@@ -11,7 +11,7 @@ from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.families.disease import Curves
 from bayescreen.likelihood.mesh import gauss
-from bayescreen.outcomes.course import Course, Life, detected
+from bayescreen.outcomes.course import Course, Life, detected, detected_at
 from bayescreen.outcomes.lead_distribution import bins, median_from
 from bayescreen.outcomes.sources import Sample
 
@@ -30,8 +30,7 @@ def local_lead_time(sample: Sample, schedule: Schedule, interval: float) -> dict
         curves = tables.curves
 
         def at_own_screen(table: Array, beta: Array = tables.sensitivity) -> Array:
-            own = np.ascontiguousarray(table[:, :, screens])
-            return np.einsum("dkk->dk", detected(own, screens, beta))
+            return detected_at(np.ascontiguousarray(table[:, :, None]), screens, beta)[0]
 
         found = at_own_screen(tables.begun[:, :, None] - tables.clinical_at_knots)
         found[found < 1e-14] = np.nan

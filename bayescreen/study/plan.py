@@ -21,7 +21,7 @@ from bayescreen.study import replicate
 from bayescreen.study.replicate import Replicate
 from bayescreen.study.results import StudyResult, gather
 
-_SAMPLING = {"method": "nuts", "draws": 500, "tune": 300, "chains": 2, "starts": 4}
+_SAMPLING = {"method": "nuts", "draws": 500, "tune": None, "chains": 2, "starts": 4}
 _MOST_FITS = 1_000_000
 
 

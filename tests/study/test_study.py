@@ -1,0 +1,164 @@
+import json
+import shutil
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayescreen as bs
+from bayescreen.likelihood.counts import CountsDesign
+from bayescreen.study import replicate
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+ONSET = bs.onset.Weibull(2, 70, 40)
+CALIBRATION = bs.Study(
+    {"prior": bs.Model(ONSET, "exponential", "constant")},
+    {"small": {"ages": [65], "people": 20_000, "rounds": 3}},
+    replicates=30,
+    seed=1,
+    sampling={"draws": 150, "tune": 80, "chains": 1, "starts": 1},
+)
+
+
+def test_a_quick_calibration_passes():
+    table = CALIBRATION.run(workers=1).summary()
+    assert (table["p_uniform"] > 0.01).all()
+    assert (table["failed"] == 0).all()
+
+
+def test_calibration_fails_when_the_likelihood_is_wrong(monkeypatch):
+    """The papers' form, which forgets that the people screened are the undiagnosed."""
+    right = CountsDesign.__init__
+    monkeypatch.setattr(CountsDesign, "__init__", lambda self, data, _: right(self, data, False))
+    result = CALIBRATION.run(workers=1)
+    assert result.summary()["p_uniform"].min() < 1e-4
+    assert any("not calibrated" in each for each in result.warnings)
+
+
+@pytest.fixture(scope="module")
+def study():
+    return replace(bs.Study.load(FIXTURES / "study-format-1" / "study.toml"), replicates=6)
+
+
+@pytest.fixture(scope="module")
+def serial(study):
+    return study.run(workers=1)
+
+
+def assert_same(one, other):
+    pd.testing.assert_frame_equal(one.replicates, other.replicates, check_exact=True)
+
+
+def test_figures_are_those_of_the_replicates(serial):
+    rows = serial.replicates.query("parameter == 'sojourn_mean' and design == 'large'")
+    table = serial.summary().query("parameter == 'sojourn_mean'").set_index("design")
+    assert table.loc["large", "bias"] == pytest.approx(rows["estimate"].mean() - 3)
+    assert table.loc["large", "bias_mcse"] == pytest.approx(rows["estimate"].std() / np.sqrt(6))
+    assert table.loc["large", "coverage"] == ((rows["lower"] < 3) & (rows["upper"] > 3)).mean()
+    assert table.loc["large", "width"] < table.loc["small", "width"] / 2
+    assert table["p_uniform"].isna().all()  # a fixed truth has no reason to rank uniformly
+
+
+def test_a_resumed_study_gives_the_same(study, serial, tmp_path, monkeypatch):
+    done, run = [], replicate.run
+
+    def interrupted(task):
+        if len(done) == 5:
+            done.append(None)
+            raise KeyboardInterrupt
+        done.append(task)
+        return run(task)
+
+    monkeypatch.setattr(replicate, "run", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        study.run(tmp_path, workers=1)
+    saved = sorted((tmp_path / "checkpoints").iterdir())
+    assert len(saved) == 5
+    saved[0].write_text("{ damaged")
+    assert_same(study.run(tmp_path, workers=1), serial)
+    assert len(done) == 6 + 8
+
+
+def test_format_1_checkpoints_are_resumed_without_a_fit(tmp_path, monkeypatch):
+    shutil.copytree(FIXTURES / "study-format-1", tmp_path, dirs_exist_ok=True)
+    monkeypatch.delattr(replicate, "with_reference_age")
+    result = bs.Study.load(tmp_path / "study.toml").run(tmp_path, workers=1)
+    stored = [json.loads(path.read_text()) for path in (tmp_path / "checkpoints").iterdir()]
+    estimates = {each["estimate"] for record in stored for each in record["parameters"].values()}
+    assert set(result.replicates["estimate"]) == estimates
+
+
+def test_dask_gives_the_same_though_a_worker_is_killed(study, serial, tmp_path):
+    pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = str(probe.getsockname()[1])
+    address = f"tcp://127.0.0.1:{port}"
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    worker = [
+        "worker",
+        address,
+        "--nthreads",
+        "1",
+        "--no-nanny",
+        "--local-directory",
+        str(tmp_path),
+    ]
+    with ExitStack() as stack:
+        processes = []
+        for command in (["scheduler", "--port", port], worker, worker):
+            process = subprocess.Popen(
+                [sys.executable, "-m", "dask", *command, *quiet], stderr=subprocess.DEVNULL
+            )
+            stack.enter_context(process)
+            stack.callback(process.kill)
+            processes.append(process)
+        killed_at = []
+
+        def kill_midway():
+            for _ in range(12_000):
+                if saved := list(tmp_path.glob("checkpoints/[!.]*.json")):
+                    killed_at.append(len(saved))
+                    return processes[1].kill()
+                time.sleep(0.02)
+
+        killer = threading.Thread(target=kill_midway, daemon=True)
+        killer.start()
+        assert_same(study.run(tmp_path, scheduler=address), serial)
+        assert 0 < killed_at[0] < 12
+
+
+def test_failed_fits_are_counted(study):
+    late = bs.Model(bs.onset.Weibull(2, start_age=90), "exponential", "constant")
+    result = replace(study, models={"late": late}, replicates=2).run(workers=1)
+    assert result.summary()["failed"].tolist() == [2, 2]
+    assert "2 failed" in result.warnings[0]
+    assert "onset cannot begin" in result.warnings[0]
+
+
+def test_the_report_has_the_figures(serial, tmp_path):
+    assert "coverage_mcse" in bs.report(serial, tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("replicates", "replicats", "Did you mean 'replicates'"),
+        ("people = 3000", "peple = 3000", "designs.small: unknown key 'peple'"),
+        ("draws = 100", "draws = 1", "sampling: draws must be"),
+        ("mean = 3", "mean = -3", "truths.known: sojourn.mean"),
+    ],
+)
+def test_refuses_a_bad_file(old, new, message, tmp_path):
+    text = (FIXTURES / "study-format-1" / "study.toml").read_text()
+    (tmp_path / "bad.toml").write_text(text.replace(old, new))
+    with pytest.raises(bs.InputError, match=rf"bad\.toml: .*{message}"):
+        bs.Study.load(tmp_path / "bad.toml")
