@@ -1,0 +1,36 @@
+# Every target does its own set-up. To use another Python: make test PYTHON=python3.12 VENV=.venv312
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint notebooks wheel
+
+demo: $(VENV)/.base
+	$(BIN)/bayescreen fit cnbss --seed 1 --out demo --overwrite
+	@echo "Open demo/report.html"
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+notebooks: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -m notebook tests/test_notebooks.py
+
+# Installs a wheel outside the checkout, and fits a named model there.
+wheel: $(VENV)/.dev
+	$(BIN)/pytest -m wheel tests/test_wheel.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.base: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@ $(VENV)/.base
