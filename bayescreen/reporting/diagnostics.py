@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 
 from bayescreen.inference.fit import Fit
 from bayescreen.reporting import style
@@ -25,11 +26,14 @@ def plot_ranks(fit: Fit) -> Figure:
 
     free = _free(fit)
     draws = fit.values[:, list(free.values())].T.reshape(len(free), fit.settings["chains"], -1)
-    arrays = {style.text(k): (("chain", "draw"), v) for k, v in zip(free, draws, strict=True)}
+    # Numbered, since a group's name may not be valid as a variable's.
+    arrays = {f"panel{i}": (("chain", "draw"), each) for i, each in enumerate(draws)}
     coords = {"chain": range(draws.shape[1]), "draw": range(draws.shape[2])}
     tree = xr.DataTree.from_dict({"posterior": xr.Dataset(arrays, coords)})
     size = (10.4, 0.5 + 2.0 * math.ceil(len(free) / _ACROSS))
     figure = _arviz(arviz_plots.plot_rank, tree, size, col_wrap=_ACROSS)
+    for ax, label in zip(figure.axes, free, strict=False):
+        ax.set_title(style.text(label), fontsize=8)
     figure.suptitle("Ranks of each chain's draws", x=0.01, ha="left", fontsize="medium")
     return figure
 
@@ -39,6 +43,9 @@ def plot_energy(fit: Fit) -> Figure:
     import arviz_plots
 
     figure = _arviz(arviz_plots.plot_energy, fit.idata, (7.5, 2.8))
+    for lines in (figure.axes[-1].lines, *(each.get_lines() for each in figure.findobj(Legend))):
+        for i, line in enumerate(lines):
+            line.set_linestyle(style.line(i)["linestyle"])
     figure.suptitle("Energy", x=0.01, ha="left", fontsize="medium")
     return figure
 
@@ -86,7 +93,7 @@ def plot_counts(table: pd.DataFrame, ax: Axes | None = None, caveat: str = "") -
     step = math.ceil(len(levels) / 16)
     ax.set_xticks(range(len(levels))[::step], list(map(style.text, levels[::step])))
     ax.tick_params("x", labelrotation=60 * crowded)
-    ax.set_ylim(bottom=0)
+    ax.set(xlim=(-0.5, len(levels) - 0.5), ylim=(0, 1.2 * ax.get_ylim()[1]))  # room for the legend
     return style.finish(ax, "Observed (points) and 95% predicted (bars)", caveat)
 
 

@@ -106,4 +106,4 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
         "number" if name in numeric else "prose" if cells[name].str.len().max() > 60 else ""
         for name in cells
     ]
-    return {"columns": list(cells), "classes": classes, "rows": cells.to_numpy().tolist()}
+    return {"columns": list(map(str, cells)), "classes": classes, "rows": cells.to_numpy().tolist()}
