@@ -11,7 +11,13 @@ from bayescreen.errors import InputError, blaming
 
 _TABLES = "Input tables (illustrative ones stand in for those left out)"
 _SCREENING = "Screening"
-_FILES = ("summary.csv", "by_age.csv", "by_year.csv", "incidence.csv", "report.html")
+#: The tables that are always written, and the keys of each.
+_FILES = {
+    "summary.csv": [],
+    "by_age.csv": ["age"],
+    "by_year.csv": ["year"],
+    "by_stage.csv": ["age", "year", "stage", "grade"],
+}
 #: Fewer simulated lives than this are done before other processes could start.
 _LARGE = 20_000_000
 
@@ -49,6 +55,9 @@ def command(
     treatment: Annotated[str | None, _table("Shares by age, year and grade.")] = None,
     hazard_ratios: Annotated[str | None, _table("Of each treatment. Default: published.")] = None,
     survival: Annotated[str | None, _table("Baseline survival by stage and grade.")] = None,
+    incidence: Annotated[
+        str | None, _table("A registry's cases, or a SEER*Stat export, to set beside the model's.")
+    ] = None,
     write_tables: Annotated[
         Path | None,
         Option(
@@ -86,8 +95,10 @@ def command(
     import bayescreen as bs
     from bayescreen import population as pop
     from bayescreen.data import read_table
+    from bayescreen.population import seer
 
-    targets = [out / name for name in _FILES[: len(_FILES) - (not report)]] if out else []
+    names = [*_FILES, *["registry.csv"] * bool(incidence), *["report.html"] * report]
+    targets = [out / name for name in names] if out else []
     for target in targets:
         common.check_out(target, overwrite)
 
@@ -120,18 +131,30 @@ def command(
     }
     models = _models(model, fit or [], common.pairs(values, "--set"))
     life = bs.life_table(life_table, encoding=encoding, decimal=decimal)
-    result = pop.project(
-        models,
-        scenarios,
-        pop.Inputs(life, born=born, **tables),
-        people=people,
-        follow_up=follow_up,
-        random_seed=seed,
-        workers=1 if workers is None and people * (1 + len(plan)) < _LARGE else workers,
-        scheduler=scheduler,
-    )
-    _write(result, targets)
-    common.show(result, result.to_dict() if json else None)
+    inputs, observed, compared = pop.Inputs(life, born=born, **tables), None, None
+    if incidence is not None:
+        if len(scenarios) > 1:
+            raise InputError(
+                "--incidence takes one scenario: how the registry's men were screened."
+            )
+        observed = pop.read_registry(seer.read(incidence) or table(incidence))
+    workers = 1 if workers is None and people * (1 + len(plan)) < _LARGE else workers
+    run = {"people": people, "workers": workers, "scheduler": scheduler}
+    result = pop.project(models, scenarios, inputs, follow_up=follow_up, random_seed=seed, **run)
+    document = result.to_dict() if json else None
+    if observed is not None:
+        screening, again = next(iter(scenarios), None), result.random_seed
+        compared = pop.compare_registry(
+            models, screening, inputs, observed, random_seed=again, **run
+        )
+        document = document and document | {"registry": compared.table}
+    for target in targets:
+        _write(target, result, compared)
+    common.show(result, document)
+    if compared is not None and json:
+        common.remark([*(f"Warning: {each}" for each in compared.warnings), *compared.notes])
+    elif compared is not None:
+        common.show(compared)
     common.remark([result.caveat] * bool(result.illustrative))
     common.remark([f"Seed {result.random_seed}."] * (seed is None and models[0].simulated))
     common.remark([f"Wrote {', '.join(path.name for path in targets)} in {out}."] * bool(out))
@@ -171,14 +194,15 @@ def _number(text: str) -> float:
         raise InputError(f"{text!r} is not a number.") from None
 
 
-def _write(result: Any, targets: list[Path]) -> None:
+def _write(target: Path, result: Any, compared: Any) -> None:
     import bayescreen as bs
     from bayescreen.files import write_csv
 
-    keys = [None, "age", "year", ["age", "year", "stage", "grade"]]
-    for target, by in zip(targets, keys, strict=False):
-        # The rows travel without their context, so a summary carries the warnings itself.
-        summary = result.summary().assign(warning=" ".join(result.warnings))
-        write_csv(summary if by is None else result.table(by), target)
-    for target in targets[len(keys) :]:
-        bs.report(result, target)
+    if target.suffix == ".html":
+        bs.report(result, target, registry=compared)
+    elif target.name not in _FILES:
+        write_csv(compared.table, target)
+    elif keys := _FILES[target.name]:
+        write_csv(result.table(keys), target)
+    else:  # The rows travel without their context, so they carry the warnings themselves.
+        write_csv(result.summary().assign(warning=" ".join(result.warnings)), target)

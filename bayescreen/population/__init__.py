@@ -20,6 +20,7 @@ _PUBLIC = {
     "calibrate_benefit": "trial",
     "Registry": "registry",
     "read_registry": "registry",
+    "compare_registry": "validation",
     "simulate_registry": "simulate",
     "simulate_psa": "simulate",
     "PsaModel": "fhcrc.psa",

@@ -20,7 +20,7 @@ from bayescreen.inference.space import Space
 from bayescreen.likelihood.base import Likelihood
 from bayescreen.population.axes import AGES, FIRST_AGE, STATES, band
 from bayescreen.population.counting import Counts, Expected, Pullback
-from bayescreen.population.inputs import Inputs, check_inputs
+from bayescreen.population.inputs import Cohort, Inputs, check_inputs
 from bayescreen.population.parameters import PopulationModel
 from bayescreen.population.part import Part
 from bayescreen.population.projection import shortfalls
@@ -83,6 +83,11 @@ class Coverage:
             for testing, end in zip(self.testings, ends, strict=True)
         )
 
+    def spared(self, cohort: int, end: int | None = None) -> Cohort:
+        """A cohort with no other cause of death, to `end` or to the last age that is observed."""
+        men = self.inputs.cohort(int(self.born[cohort]))
+        return replace(men, life_table=_IMMORTAL, end=end or AGES[self.ages_of(cohort)[-1]] + 1)
+
     def exposure(self, model: PopulationModel) -> Array:
         """Each cell's population, plus the men whom the cancer has already taken from it.
 
@@ -92,9 +97,8 @@ class Coverage:
         some = np.unique(np.linspace(0, len(self.born) - 1, 12).round().astype(int))
         spared = []
         for k in some:
-            cohort = replace(self.inputs.cohort(self.born[k]), life_table=_IMMORTAL)
-            cohort = replace(cohort, end=self.last_age)
-            tally = model.follow(cohort, [self.testings[k]], 32_768, np.random.SeedSequence(int(k)))
+            seed = np.random.SeedSequence(int(k))
+            tally = model.follow(self.spared(k, self.last_age), [self.testings[k]], 32_768, seed)
             spared.append(tally.by_age[0, BY_AGE.index("population")] / tally.men)
         every = np.transpose(
             [np.interp(self.born, self.born[some], at) for at in np.transpose(spared)]
@@ -154,11 +158,8 @@ class RegistryPart(Part):
         return Coverage(registry, self.screening, self.inputs)
 
     def basis(self) -> list[str]:
-        tables = self.inputs.used(self.screening.any) | {"uptake": self.screening.uptake}
-        tables.pop("population", None)
-        return [
-            name.replace("_", " ") for name, each in tables.items() if each and each.illustrative
-        ]
+        earlier = [each for each in self.model.rests_on if not each.startswith(self.label)]
+        return self.screening.illustrative(self.inputs) + ["earlier fits"] * bool(earlier)
 
     def hold(self, *names: str) -> None:
         """Fix parameters at the model's values, unless the user said otherwise."""

@@ -127,7 +127,7 @@ class Inputs:
 
     def compliance(self, threshold: float) -> tuple[Array, Array]:
         """The PSA at which each band above `threshold` starts, and compliance by age and band."""
-        first = max(np.searchsorted(self._psa_edges, threshold, side="right") - 1, 0)
+        first = max(int(np.searchsorted(self._psa_edges, threshold, side="right")) - 1, 0)
         edges = np.append(threshold, self._psa_edges[first + 1 :])
         return edges, self.table("biopsy_compliance").along(self.born)[:, first:]
 
@@ -160,8 +160,8 @@ class Inputs:
             ]
             if not found:
                 raise InputError(f"{lookup.name} has no men aged {FIRST_AGE} to {LAST_AGE - 1}.")
-        years: float = np.inf if follow_up is None else follow_up
-        return [replace(each, end=min(each.entry + years, float(LAST_AGE))) for each in found]
+        years = float(follow_up or LAST_AGE)
+        return [replace(each, end=min(each.entry + years, LAST_AGE)) for each in found]
 
     def used(self, screened: bool) -> dict[str, Lookup]:
         """The tables on which a run depends."""

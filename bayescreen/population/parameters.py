@@ -89,18 +89,21 @@ class PopulationModel:
         return {name: getattr(self, name) for name in names}
 
     def with_fit(self, fit: Fit) -> Self:
-        """This model with the estimates of a fit to one of its parts, and with its warnings."""
-        part = getattr(fit, "model", None)
+        """This model with the estimates of a fit to one of its parts, and with its warnings.
+
+        After NUTS it takes posterior medians, which stay on a curved ridge where means do not.
+        """
+        part: Any = getattr(fit, "model", None)
         if getattr(part, "family", None) is not type(self):
             raise InputError(f"with_fit takes the fit of a part of {self.name}.")
-        estimates = fit.values[0] if fit.method == "mle" else fit.values.mean(axis=0)
-        changes = part.changes(estimates)  # type: ignore[union-attr]
-        doubts = (f"{fit.model.title}: {text}" for text in fit.caveats)
-        changes["rests_on"] = tuple(dict.fromkeys([*self.rests_on, *changes["rests_on"]]))
-        return replace(self, warnings=(*self.warnings, *doubts), **changes)
+        changes = part.changes(part.estimate(fit.values, fit.method))
+        added = {"rests_on": part.rests_on, "warnings": [f"{part.label}: {c}" for c in fit.caveats]}
+        for key, new in added.items():  # What an earlier fit of this part left no longer holds.
+            changes[key] = (*(x for x in getattr(self, key) if not x.startswith(part.label)), *new)
+        return replace(self, **changes)
 
-    def illustrative(self, screened: bool) -> tuple[str, ...]:
-        """What is illustrative among the values on which a run depends."""
+    def illustrative(self, screened: bool, biopsies: bool = True) -> tuple[str, ...]:
+        """What is illustrative among the values on which a run, and its biopsy counts, depend."""
         return self.rests_on
 
     def follow(

@@ -89,7 +89,9 @@ class Part(BaseModel):
         settled.given, settled.settings = dict(self.given), dict(self.settings)
         settled.settle(data[0])
         shipped = ", ".join([data[0].name] * data[0].simulated + self.basis())
-        settled.rests_on = (f"{self.label} fitted with illustrative {shipped}",) * bool(shipped)
+        settled.rests_on = (f"{self.label} fitted with illustrative inputs ({shipped})",) * bool(
+            shipped
+        )
         return settled
 
     def restore(self, tables: dict[str, pd.DataFrame], source: Provenance) -> Any:
@@ -97,8 +99,12 @@ class Part(BaseModel):
 
     def changes(self, values: Array) -> dict[str, Any]:
         """The arguments of the population model that a flat vector sets."""
-        named = {name: each.tolist() for name, each in self.layout.split(values).items()}
-        return named | {"rests_on": self.rests_on}
+        return {name: each.tolist() for name, each in self.layout.split(values).items()}
+
+    @staticmethod
+    def estimate(draws: Array, method: str) -> Array:
+        """The one flat vector that stands for a fit: the MLE, or the posterior medians."""
+        return draws[0] if method == "mle" else np.median(draws, axis=0)
 
     def named(self, values: Array) -> SimpleNamespace:
         """Each parameter as a column, from a flat vector in each row."""

@@ -32,6 +32,7 @@ _TOTAL = "all, all stages, all grades"
 #: Positions 2 and 3 of both are "unknown" and "total". Stages after that are not counted.
 _STAGES = STAGES | {"unknown": _UNKNOWN, "total": _TOTAL, "in situ": ""}
 _GRADES = GRADES | {"unknown": _UNKNOWN, "total": _TOTAL}
+_PARTS = {"local", "localized", "localised", "regional", "i", "ii", "iii", "iv"}
 _COLUMNS = KEYS | {"cases": "count, n", "population": "pop, men"}
 
 
@@ -195,6 +196,16 @@ def _check_cells(table: Table, found: dict[str, str], rows: pd.DataFrame) -> Non
             + (f" of any that these columns name: {', '.join(others)}." if others else "."),
             i,
         )
+    for key, names in labels.items():
+        # "Localized/regional" beside "Regional" would count the same cases twice.
+        joint = np.array([len(_PARTS & set(words(name))) > 1 for name in names])
+        kinds = rows.assign(joint=joint)[rows["cases"] > 0].groupby(["age", "year", key])["joint"]
+        mixed = kinds.transform("nunique") > 1
+        for i in mixed.index[mixed & joint[mixed.index]][:1]:
+            cause = (
+                f"{names[i]!r} has cases, and so does one of its own parts. Keep one or the other."
+            )
+            raise table.error(cause, i, found[key])
     first = rows.groupby(["age", "year"])["population"].transform("first")
     for i in rows.index[~np.isclose(rows["population"], first, rtol=1e-6)][:1]:
         raise table.error(

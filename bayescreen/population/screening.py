@@ -136,6 +136,13 @@ class Screening:
         sensitivity = inputs.table("biopsy_sensitivity").along(born)
         return Testing(invitations, self.attendance, first, repeat, edges, compliance, sensitivity)
 
+    def illustrative(self, inputs: Inputs) -> list[str]:
+        """The illustrative tables, the population aside, on which this scenario's rates rest."""
+        tables = inputs.used(self.any) | {"uptake": self.uptake, "population": None}
+        return [
+            name.replace("_", " ") for name, each in tables.items() if each and each.illustrative
+        ]
+
     def shortfall(self, last_year: int) -> list[str]:
         """Say whether the last year of uptake had to be carried on."""
         if self.uptake is None or not self.uptake.year.above(np.array(last_year)):

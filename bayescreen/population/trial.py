@@ -179,7 +179,7 @@ def calibrate_benefit(
 
     tables = {k: v for k, v in inputs.used(False).items() if k != "population"}
     shipped = ", ".join(name for name, table in tables.items() if table.illustrative)
-    illustrative = bool(shipped or chosen.illustrative(True))
+    illustrative = bool(shipped or chosen.illustrative(True, biopsies=False))
     if not curve[0] <= target <= curve[:-1].max():
         raise InputError(
             f"no {chosen.benefit} gives a mortality reduction of {target:.1%}: with these "

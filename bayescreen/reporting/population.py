@@ -5,6 +5,7 @@ from __future__ import annotations
 from bayescreen import __version__
 from bayescreen.inference.fit import Fit
 from bayescreen.population.results import Projection
+from bayescreen.population.validation import RegistryComparison
 from bayescreen.reporting import sections
 from bayescreen.reporting.page import Code, Section, Verdict, render
 
@@ -12,8 +13,8 @@ from bayescreen.reporting.page import Code, Section, Verdict, render
 _MOST_CURVES = 6
 
 
-def page(result: Projection) -> str:
-    """The HTML of a projection."""
+def page(result: Projection, registry: RegistryComparison | None = None) -> str:
+    """The HTML of a projection, with a section for a comparison with a registry if given."""
     table, screened = result.side_by_side(), len(result.scenarios) > 1
     outcomes: list[object] = [
         "Benefits are counted against no screening, in the same men. ± is the Monte Carlo "
@@ -28,6 +29,11 @@ def page(result: Projection) -> str:
             plots = [result.plot(what, by=by) for what in ("incidence", "distant", "mortality")]
             crude = "These rates are crude, so they rise as the men age." * (by == "year")
             parts.append(Section(f"Rates by {by}", [crude, *plots]))
+    if registry is not None:
+        blocks = [registry.heading(), registry.overview(), registry.plot(), registry.plot(by="age")]
+        parts.append(
+            Section("Against the registry", [*blocks, [*registry.warnings, *registry.notes]])
+        )
     values = [
         Section(f"Parameters of {run.model.name}", [run.model.overview()]) for run in result.runs
     ]

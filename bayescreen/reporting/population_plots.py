@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayescreen.errors import InputError, unknown
+from bayescreen.population.axes import STAGES, band
 from bayescreen.reporting import style
 
 if TYPE_CHECKING:
     from bayescreen.population.results import Projection
+    from bayescreen.population.validation import RegistryComparison
 
 #: Plot -> its title, its numerator, and its denominator.
 _RATES = {
@@ -20,6 +22,7 @@ _RATES = {
     "distant": ("Incidence of distant disease", "cases", "person_years"),
     "mortality": ("Mortality from the cancer", "deaths", "population"),
 }
+_AXES = {"age": "Age (years)", "year": "Year"}
 #: Rates are drawn where the population is at least this share of its largest.
 _THINNEST = 0.08
 
@@ -30,20 +33,44 @@ def plot(result: Projection, what: str, *, by: str = "age", ax: Axes | None = No
         return _tradeoff(result, ax)
     if what not in _RATES:
         raise unknown("plot", what, [*_RATES, "tradeoff"])
-    if by not in ("age", "year"):
-        raise unknown("axis", by, ["age", "year"])
+    x = _axis(by)
     title, events, exposure = _RATES[what]
     table = result.table([by, "stage"] if what == "distant" else by)
     table = table[table["stage"] == "distant"] if what == "distant" else table
     table = table[table["population"] >= _THINNEST * table["population"].max()]
-    x = "Age (years)" if by == "age" else "Year"
     ax = style.axes(ax, x, f"{events.capitalize()} per 100,000 person-years", (5.2, 4.2))
     for (model, scenario), rows in table.groupby(["model", "scenario"], sort=False):
         look = style.line(result.scenarios.index(scenario)) | _model(model, rows)
         label = style.text(f"{model}, {scenario}")
         ax.plot(rows[by], 1e5 * rows[events] / rows[exposure], label=label, **look)
     ax.set_ylim(bottom=0)
-    return _finish(result, ax, title)
+    return _finish(result, ax, title, len(result.runs))
+
+
+def registry(result: RegistryComparison, *, by: str = "year", ax: Axes | None = None) -> Figure:
+    """Draw a registry's rates as points, and each model's as a line, for each stage."""
+    ax = style.axes(ax, _axis(by), "Cases per 100,000 men a year", (5.2, 4.2))
+    table = result.table.assign(x=[sum(band(label) or ()) / 2 for label in result.table[by]])
+    stages = [stage for stage in STAGES if stage in set(table["stage"])] or ["all"]
+    sums = table.groupby(["stage", "model", "x"])[["observed", "expected", "population"]].sum()
+    rates = sums.div(sums["population"], axis=0) * 1e5
+    for k, stage in enumerate(stages):
+        for i, model in enumerate(table["model"].unique()):
+            rows = rates.loc[stage, model]
+            if not i:
+                mark, label = style.point(k)["marker"], f"Observed, {stage}"
+                ax.plot(rows.index, rows["observed"], f"k{mark}", markersize=3, label=label)
+            ax.plot(
+                rows.index, rows["expected"], label=f"{model}, {stage}", **style.line(2 * k + i)
+            )
+    ax.set_ylim(bottom=0)
+    return _finish(result, ax, "Observed against expected incidence", len(stages))
+
+
+def _axis(by: str) -> str:
+    if by not in _AXES:
+        raise unknown("axis", by, _AXES)
+    return _AXES[by]
 
 
 def _model(name: str, rows: pd.DataFrame) -> dict[str, Any]:
@@ -75,15 +102,15 @@ def _tradeoff(result: Projection, ax: Axes | None) -> Figure:
     ax.update_datalim([(0, 0)])
     ax.autoscale_view()
     bars = " (bars: 95% Monte Carlo)" * any(run.simulated for run in result.runs)
-    return _finish(result, ax, f"Benefit against harm{bars}")
+    return _finish(result, ax, f"Benefit against harm{bars}", len(result.runs))
 
 
-def _finish(result: Projection, ax: Axes, title: str) -> Figure:
+def _finish(result: Projection | RegistryComparison, ax: Axes, title: str, columns: int) -> Figure:
     ax.legend(
         frameon=False,
         fontsize="x-small",
         handlelength=3,
-        ncols=len(result.runs),
+        ncols=columns,
         loc="upper center",
         bbox_to_anchor=(0.45, -0.17),
     )

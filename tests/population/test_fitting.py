@@ -1,5 +1,6 @@
 """Each fitted part recovers the truth from data that were simulated without its likelihood."""
 
+import json
 from dataclasses import replace
 from itertools import product
 
@@ -11,6 +12,7 @@ from scipy.integrate import quad
 
 import bayescreen as bs
 from bayescreen import population
+from bayescreen.cli import main
 from bayescreen.population import FHCRC, UMICH
 from bayescreen.population.coverage import maximum
 from tests.population import individuals
@@ -81,6 +83,13 @@ def test_psa_growth_is_recovered(hidden):
         zip(part.declared, [0.05, 0.04, 0.003, 0.002, 0.02, 0.02, 0.06, 0.04, 0.002], strict=True)
     )
     recover(part, psa_values(1).drop(columns=hidden), PSA_TRUTH, flat(FHCRC(), part), precision)
+
+
+def test_our_own_simulated_psa_values_give_back_the_published_model(inputs):
+    table = population.simulate_psa(FHCRC(), inputs, people=2000, random_seed=1)
+    truth = flat(FHCRC(), population.PsaModel)
+    part, *_ = recover(population.PsaModel(), table, truth, truth, {"psa_noise_sd": 0.003})
+    assert part.title == "FHCRC PSA growth (illustrative)"
 
 
 def test_psa_likelihood_of_a_healthy_man_matches_quadrature():
@@ -176,9 +185,7 @@ def test_matching_ignored_screening_to_none_finds_the_matrix_behind_the_stage_mo
         stage_delay=(0, 0, 0),
         progression=np.eye(4),
     )
-    part = population.ProgressionModel(
-        model, uptake, inputs, upgrade_spreading=0, upgrade_distant=0
-    )
+    part = population.ProgressionModel(model, uptake, inputs)
     fit = part.fit("illustrative", method="mle", random_seed=1, starts=2)
     assert fit.checks["ignored screening"].verdict == "pass"
     model = model.with_fit(fit)
@@ -273,7 +280,7 @@ def test_fitted_treatment_shares_are_a_table_that_inputs_take():
     assert shares[..., 3:5].max() < 1e-9
 
 
-def test_a_registry_part_is_a_pymc_model_and_survives_saving(registry, setting, tmp_path):
+def test_a_registry_part_is_a_pymc_model_and_survives_saving(registry, setting, tmp_path, capsys):
     fixed = {"sojourn_shape": 1.6, "sensitivity_intercept": -1, "sensitivity_slope": 0.25}
     part = population.IncidenceModel(MODEL, *setting, sojourn_mean=bs.between(5, 30), **fixed)
     registry = registry.query("1986 <= year <= 1993 and age >= '70'")
@@ -289,6 +296,9 @@ def test_a_registry_part_is_a_pymc_model_and_survives_saving(registry, setting, 
     assert again == pytest.approx(fit.settings["log_likelihood"])
     with pytest.raises(bs.InputError, match="a part of FHCRC"):
         FHCRC().with_fit(fit)
+    with pytest.raises(SystemExit):
+        main(["population", "umich", "--life-table=us-male", f"--fit={tmp_path}/fit.nc", "--json"])
+    assert json.loads(capsys.readouterr().out)["parameters"]["sojourn_mean"] == values[2]
 
 
 @pytest.mark.parametrize(

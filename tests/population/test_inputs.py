@@ -135,6 +135,7 @@ HEAD = "age,year,stage,grade,cases,population|"
         ("50,1990,distant,low,1,9|50,1990,distant,low,1,9", "an earlier row has the same"),
         ("50,1990,distant,low,1,9|50,1990,distant,high,1,8", "whole population"),
         ("50-55,1990,distant,low,1,9|55-60,1990,distant,low,1,9", "overlap"),
+        ("50,1990,regional,low,1,9|50,1990,local/regional,low,2,9", "one of its own parts"),
         ("50,1990,distant,low,^,9", "suppressed"),
     ],
 )

@@ -107,8 +107,23 @@ def test_the_command_shows_both_models_and_writes_files(capsys, tmp_path):
     assert "FHCRC (illustrative) UMICH (illustrative)" in out
     averted = pd.read_csv(tmp_path / "summary.csv").query("outcome == 'deaths_averted'")
     assert (averted["estimate"] > 0).tolist() == [False] * 4 + [True] * 2
-    assert {"age", "year", "stage", "grade"} < set(pd.read_csv(tmp_path / "incidence.csv"))
+    assert {"age", "year", "stage", "grade"} < set(pd.read_csv(tmp_path / "by_stage.csv"))
     assert "--overwrite" in run(capsys, *arguments)[2]
+
+
+def test_the_command_sets_a_registry_beside_the_model_that_made_it(capsys, tmp_path):
+    """The shipped registry is FHCRC's. Here some of its stages are made unknown."""
+    table = population.read_registry("illustrative").table.query("year >= '1995'")
+    hidden = table.assign(cases=table["cases"] // 5, stage="unstaged")
+    table = pd.concat([table.assign(cases=table["cases"] - hidden["cases"]), hidden])
+    table = table.groupby(["age", "year", "stage", "grade", "population"])["cases"].sum()
+    table.to_csv(tmp_path / "cases.csv")
+    arguments = ["fhcrc", "--life-table", "us-male-1980", "--uptake", "illustrative", "--seed", 2]
+    _, out, _ = run(capsys, *arguments, "--incidence", tmp_path / "cases.csv", "--json")
+    rows = pd.DataFrame(json.loads(out)["registry"]).eval("variance = expected + mc_error ** 2")
+    sums = rows.groupby("stage").sum(numeric_only=True)
+    assert sums.loc["all", "observed"] == table.sum()
+    assert (abs(sums["observed"] - sums["expected"]) < 4 * np.sqrt(sums["variance"])).all()
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,10 @@ class PsaModel(Part):
         table.refuse((age < FIRST_AGE) | (age > LAST_AGE), cause, found["age"])
         table.refuse(psa <= 0, "PSA must be above 0 to take its log, not {}.", found["psa"])
         table.refuse(table.text(found["id"]) == "", "the id is missing.", found["id"])
-        grade = np.minimum(codes(table, found["grade"], _GROUPS), 2)
+        grade = codes(table, found["grade"], _GROUPS)
+        if (grade == 3).any():
+            table.note("A man with a blank grade is taken to have no cancer.")
+        grade = np.minimum(grade, 2)
         onset = np.full(len(table), np.nan)
         if "onset_age" in found:
             onset = table.numbers(found["onset_age"], blank=True)

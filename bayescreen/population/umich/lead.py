@@ -66,7 +66,7 @@ def lead_time(
             rows += [(age, year, *s.split(), *v) for s, v in zip(STATES, values, strict=True)]
     names = ["p_zero", "mean", "mean_screen_detected", *(f"p_over_{each:g}" for each in times)]
     used = [inputs.table("biopsy_compliance"), inputs.table("biopsy_sensitivity"), scenario.uptake]
-    shipped = [part for part in model.illustrative(True) if "false positives" not in part]
+    shipped = model.illustrative(True, biopsies=False)
     warn(model.warnings)
     return pd.DataFrame(rows, columns=["age", "year", "stage", "grade", *names]).assign(
         illustrative=bool(shipped) or any(each and each.illustrative for each in used)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,7 +16,7 @@ from bayescreen.families.base import Parameter, Spec
 from bayescreen.families.domain import UNIT
 from bayescreen.families.priors import Prior
 from bayescreen.inference.checks import Check, Evidence
-from bayescreen.population.axes import AGES, LAST_AGE, STATES
+from bayescreen.population.axes import AGES, STATES
 from bayescreen.population.counting import Counts, Pullback
 from bayescreen.population.coverage import Coverage, RegistryPart
 from bayescreen.population.inputs import Inputs
@@ -38,6 +39,9 @@ class ProgressionModel(RegistryPart):
     and that a low grade turns high (``upgrade_localized`` if it stays localized,
     ``upgrade_spreading`` if it spreads, and ``upgrade_distant``).
 
+    Matching four states tells little about more than three chances. The last two are therefore
+    fixed at 0, their published estimates, unless you give them priors.
+
     Parameters
     ----------
     model : UMICH
@@ -57,9 +61,8 @@ class ProgressionModel(RegistryPart):
     label = "UMICH progression"
     family = UMICH
     declared = dict.fromkeys(
-        ["spread_low", "spread_high", "upgrade_localized", "upgrade_spreading", "upgrade_distant"],
-        _CHANCE,
-    )
+        ["spread_low", "spread_high", "upgrade_localized"], _CHANCE
+    ) | dict.fromkeys(["upgrade_spreading", "upgrade_distant"], replace(_CHANCE, default=0.0))
 
     def __init__(
         self,
@@ -77,11 +80,11 @@ class ProgressionModel(RegistryPart):
         self.settings["target"] = target
 
     def basis(self) -> list[str]:
-        defaults = any("false positives" not in part for part in self.model.illustrative(True))
-        return super().basis() + ["values for incidence, stage and grade"] * defaults
+        defaults = self.model.illustrative(True, biopsies=False) != self.model.rests_on
+        return super().basis() + ["UMICH's default values"] * defaults
 
     def changes(self, values: Array) -> dict[str, Any]:
-        return {"progression": _matrix(self.named(values[None]))[0], "rests_on": self.rests_on}
+        return {"progression": _matrix(self.named(values[None]))[0]}
 
     def likelihood(self, data: tuple[Any, ...]) -> Counts:
         coverage = self.coverage(data[0])
@@ -111,7 +114,7 @@ class ProgressionModel(RegistryPart):
         assert isinstance(likelihood, Counts)
         if self.settings["target"] == "observed":
             return super().checks(evidence)
-        best = evidence.draws[0] if evidence.method == "mle" else evidence.draws.mean(axis=0)
+        best = self.estimate(evidence.draws, evidence.method)
         none, ignored = likelihood.counts.sum(axis=0), likelihood.expected(best)[0].sum(axis=0)
         table = pd.DataFrame({"state": STATES, "no screening": none, "ignored screening": ignored})
         gap = abs(ignored / none - 1).max()
@@ -125,16 +128,14 @@ class ProgressionModel(RegistryPart):
         return [*super().checks(evidence), Check("ignored screening", verdict, message, table)]
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
-        best = evidence.draws[:1] if evidence.method == "mle" else evidence.draws
-        matrix = _matrix(self.named(best.mean(axis=0, keepdims=True)))[0]
+        matrix = self.changes(self.estimate(evidence.draws, evidence.method))["progression"]
         table = pd.DataFrame(matrix, pd.Index(STATES, name="at the screen"), list(STATES))
         return {"progression": table.reset_index().assign(illustrative=bool(self.rests_on))}
 
     def _cases(self, coverage: Coverage) -> Array:
         """By cell and state: clinical cases; screen-detected ones by their clinical date and
         their state at the screen; and cases without screening."""
-        last = min(coverage.last_age, LAST_AGE)
-        grid = Grid.of(2 * self.settings["resolution"], last, coverage.invitations)
+        grid = Grid.of(2 * self.settings["resolution"], coverage.last_age, coverage.invitations)
         year_of, parts = np.eye(len(AGES))[grid.age], []
         for k, (born, testing) in enumerate(zip(coverage.born, coverage.testings, strict=True)):
             found = Diagnoses(self.model, grid, born, testing)

@@ -88,11 +88,11 @@ class UMICH(PopulationModel):
             if any(row[:k]):
                 raise InputError(f"progression from {state} goes back to an earlier state.")
 
-    def illustrative(self, screened: bool) -> tuple[str, ...]:
+    def illustrative(self, screened: bool, biopsies: bool = True) -> tuple[str, ...]:
         parts = {
             "incidence": INCIDENCE + SENSITIVITY * screened,
             "stage and grade": ("stage_intercept",) + ("stage_screen",) * screened,
-            "false positives": FALSE_POSITIVE * screened,
+            "false positives": FALSE_POSITIVE * (screened and biopsies),
         }
         return self.rests_on + tuple(
             f"UMICH's default values for {part}"

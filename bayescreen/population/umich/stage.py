@@ -16,7 +16,7 @@ from bayescreen.population.markov import Grid
 from bayescreen.population.part import gauss
 from bayescreen.population.registry import Registry
 from bayescreen.population.umich.diagnosis import Diagnoses, covariates, logit_shares
-from bayescreen.population.umich.model import STAGE, UMICH
+from bayescreen.population.umich.model import INCIDENCE, STAGE, UMICH
 
 
 class StageModel(RegistryPart):
@@ -25,17 +25,8 @@ class StageModel(RegistryPart):
     A registry records neither the years since onset nor whether a screen found the case, so
     both are averaged over the model's incidence part. Fit that first.
 
-    Parameters
-    ----------
-    model : UMICH
-    screening
-        How the registry's men were screened; None if they were not.
-    inputs
-        The shared tables.
-    resolution
-        Multiplies the quadrature's nodes. Raise it if a fit's check asks you to.
-    **priors
-        By parameter: a number or a prior for all three states, or a list with one for each.
+    Its arguments are those of `IncidenceModel`. A parameter takes a number or a prior for all
+    three states, or a list with one for each.
     """
 
     label = "UMICH stage and grade"
@@ -46,8 +37,8 @@ class StageModel(RegistryPart):
         return {"state": STATES[1:]}
 
     def basis(self) -> list[str]:
-        defaults = any("for incidence" in part for part in self.model.illustrative(True))
-        return super().basis() + ["values for incidence"] * defaults
+        defaults = any(getattr(self.model, name) == getattr(UMICH, name) for name in INCIDENCE)
+        return super().basis() + ["UMICH's default incidence"] * defaults
 
     def settle(self, data: Registry) -> None:
         coverage = self.coverage(data)
@@ -66,6 +57,7 @@ class StageModel(RegistryPart):
         coverage, resolution = self.coverage(data[0]), self.settings["resolution"]
         likelihood = self._likelihood(coverage, resolution)
         likelihood.refine = lambda: self._likelihood(coverage, 2 * resolution)
+        likelihood.notes = ("The intervals take the incidence part's estimates as known.",)
         return likelihood
 
     def _likelihood(self, coverage: Coverage, resolution: int) -> Counts:
