@@ -17,15 +17,13 @@ def figure(value: object) -> str:
     """Show a number to four significant digits, and nothing for a missing value."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return "" if value is None or value is pd.NA else str(value)
-    if math.isnan(value):
+    number = float(value)
+    if math.isnan(number):
         return ""
-    if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    return (
-        f"{float(value):,.0f}"
-        if isinstance(value, Integral) or abs(value) >= 1000
-        else f"{value:.4g}"
-    )
+    if math.isinf(number):
+        return "∞" if number > 0 else "−∞"
+    whole = isinstance(value, Integral) or abs(number) >= 1000
+    return f"{number:,.0f}" if whole else f"{number:.4g}"
 
 
 def shown(table: pd.DataFrame) -> pd.DataFrame:

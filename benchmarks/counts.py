@@ -100,7 +100,8 @@ def main() -> None:
         mine, theirs = runs["ours", state], runs["plain", state]
         rate = mine.result["ess"] / mine.seconds / (theirs.result["ess"] / theirs.seconds)
         print(
-            f"{state}: {rate:.1f} times the ESS a second, in {mine.seconds / theirs.seconds:.2f} of the time"
+            f"{state}: {rate:.1f} times the ESS a second, "
+            f"in {mine.seconds / theirs.seconds:.2f} of the time"
         )
 
 

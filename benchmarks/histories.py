@@ -3,8 +3,8 @@
     python benchmarks/histories.py [peer] [families] [scale]     # all three by default
 
 `peer` and `families` fit the simulated cohort of 50,000 women from Ryser and colleagues' repository
-(mdryser/BCSC_Overdiagnosis), expected at ../shared/data/cohort-wide.csv.gz. Each fit is a process of
-its own, reading included, with default settings.
+(mdryser/BCSC_Overdiagnosis), expected at ../shared/data/cohort-wide.csv.gz. Each fit is a process
+of its own, reading included, with default settings.
 """
 
 from __future__ import annotations

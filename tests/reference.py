@@ -67,7 +67,7 @@ class Sojourn:
 
 
 def sojourn(family, years, shape=1.0, indolent=0.0):
-    """`years` is the mean or the median, as the family has it; a log-normal has the spread of a log-logistic."""
+    """`years` is the family's mean or median. A log-normal has that log-logistic's spread."""
     scale = years / math.gamma(1 + 1 / shape)
     # SciPy's frozen distributions are too slow to be integrated adaptively, hence the lambdas.
     family_class, arguments, dist, cdf = {

@@ -53,7 +53,7 @@ def _declare(variable: Variable, earlier: dict[str, Any]) -> Any:
     name, dims, domain = variable.name, tuple(variable.coords) or None, variable.domain
     first = variable.specs[0]
     if variable.fixed:
-        return pt.as_tensor(np.reshape(variable.specs, variable.shape).astype(float))
+        return pt.as_tensor(np.array(variable.specs, dtype=float).reshape(variable.shape))
     if not _is_one_variable(variable):
         parts = [
             distributions.variable(label, spec.dist, spec.arguments, domain)

@@ -31,7 +31,7 @@ class Mode:
 
 
 def spread(points: Array) -> Array:
-    """Each column's standard deviation, as its quartiles give it, so that heavy tails do no harm."""
+    """Each column's standard deviation, from its quartiles so that heavy tails do no harm."""
     return np.subtract(*np.quantile(points, [0.75, 0.25], axis=0)) / 1.349
 
 

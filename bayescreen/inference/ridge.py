@@ -43,8 +43,9 @@ def ridge(names: tuple[str, str], pairs: dict[str, tuple[Array, Array]]) -> Chec
         return Check("ridge", "pass", message, table)
     where = "" if long.all() else f" for {', '.join(table['group'][long])}"
     message = (
-        f"Sojourn and sensitivity cannot be told apart{where}: a long sojourn with a poor test fits "
-        f"about as well as a short one with a good test, so {names[1]} and {names[0]} rest on their "
-        "priors. Add interval cancers or further rounds, or take sensitivity from another study."
+        f"Sojourn and sensitivity cannot be told apart{where}: a long sojourn with a poor test "
+        f"fits about as well as a short one with a good test, so {names[1]} and {names[0]} rest "
+        "on their priors. Add interval cancers or further rounds, or take sensitivity from "
+        "another study."
     )
     return Check("ridge", "caution", message, table, names)

@@ -27,7 +27,7 @@ class Space:
         self.layout, self.size = layout, len(layout.free)
         self.priors = [spec for spec in layout.specs if isinstance(spec, Prior)]
         self.labels = [layout.labels[slot] for slot in layout.free]
-        self._pools = [
+        self._pools: list[Any] = [
             (v.domain, *(layout.slots[v.name + part] for part in ("", "_centre", "_spread")))
             for v in layout.variables.values()
             if v.pooled
@@ -146,7 +146,7 @@ def _finite(value: float, gradient: Array) -> tuple[float, Array]:
 
 @kernel
 def _constrain(x: Array, ends: Array) -> tuple[Array, Array, float, Array]:
-    """`Domain.inverse` and its slope for every coordinate, then the log Jacobian and its gradient."""
+    """Every coordinate's `Domain.inverse` and slope, then the log Jacobian and its gradient."""
     value, slope, by_jacobian = x.copy(), np.ones(len(x)), np.zeros(len(x))
     log_jacobian = 0.0
     for i in range(len(x)):

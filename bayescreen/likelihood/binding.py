@@ -42,14 +42,12 @@ class Binding:
         for example, units in zip(examples, _members(stratum), strict=True):
             block = design.block(units, disease.onset, self._sensitivity.pattern, resolution)
             levels = groups.levels(example)
-            curves = [
-                _Curve(disease, family, levels, nodes, x[[example] if exact else units])
-                for family, nodes, x in zip(
-                    families, (block.ages, block.lags), covariates, strict=True
-                )
-            ]
+            rows = [example] if exact else units
+            onset = _Curve(disease, disease.onset, levels, block.ages, covariates[0][rows])
+            sojourn = _Curve(disease, disease.sojourn, levels, block.lags, covariates[1][rows])
             indolent = int(disease.slots(disease.sojourn, levels)[-1])
-            self._strata.append((units, _Stratum(block, *curves, indolent, 4 + 2 * resolution)))
+            nodes = 4 + 2 * resolution
+            self._strata.append((units, _Stratum(block, onset, sojourn, indolent, nodes)))
 
     def __call__(self, values: Array) -> Array:
         """The output."""
@@ -66,9 +64,9 @@ class Binding:
             backs.append((units, back))
 
         def backward(adjoint: Array) -> Array:
-            gradient, by_beta = np.zeros(self.size), 0.0
+            gradient, by_beta = np.zeros(self.size), np.zeros(len(beta))
             for units, back in backs:
-                by_beta = by_beta + back(adjoint if whole else adjoint[units], gradient)
+                by_beta += back(adjoint if whole else adjoint[units], gradient)
             sensitivity_back(by_beta, gradient)
             return gradient
 
@@ -114,7 +112,8 @@ class _Stratum:
             for curve, slope in zip(self.curves, slopes, strict=True):
                 if curve.varies:
                     gradient[curve.effect_slots] += (adjoint * slope) @ curve.covariates
-            return sum(back(adjoint * w1 * w2, gradient) for w1, w2, back in backs)
+            parts = (back(adjoint * w1 * w2, gradient) for w1, w2, back in backs)
+            return sum(parts, np.zeros(len(beta)))
 
         return np.asarray(output), backward
 
@@ -172,7 +171,7 @@ class _Curve:
         return table[0], back
 
     def around(self, values: Array, nodes: Array, differentiate: bool) -> list[Any]:
-        """The curve at nodes that span the units' effects, each with its weights and their slopes."""
+        """The curve at nodes that span the units' effects, each with weights and their slopes."""
         effects = self.effects(values)
         if effects is None or not self.varies:
             return [(self(values, effects, differentiate), 1.0, 0.0)]

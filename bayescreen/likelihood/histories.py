@@ -81,8 +81,8 @@ class HistoriesDesign(Design):
             steps = _Steps(chunk)
             cell, cells = steps.cells()
             risks = map(steps.risks(evaluate), draws)
-            expected = [np.bincount(cell, each, len(cells)) for each in risks]
-            parts.append(cells.join(pd.DataFrame(np.transpose(expected))))
+            sums = [np.bincount(cell, each, len(cells)) for each in risks]
+            parts.append(cells.join(pd.DataFrame(np.transpose(sums))))
         keys = ["interval", "screen", "age", "since"]
         total = pd.concat(parts).groupby(keys, as_index=False).sum()
         cells = {

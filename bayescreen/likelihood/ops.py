@@ -22,7 +22,7 @@ warnings.filterwarnings("ignore", message="Numba will use object mode to run Scr
 
 
 def apply(function: Differentiable, values: Any, shape: tuple[int, ...]) -> Any:
-    """Apply to a vector a function that returns its result and the way to carry derivatives back."""
+    """Apply a function that gives its result and the way to carry derivatives back."""
     return Screening(function, shape)(values)
 
 

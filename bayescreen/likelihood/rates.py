@@ -122,7 +122,7 @@ class RatesBlock:
         screens = np.isin(design.screen_row, rows)
         is_screen = ~np.isin(np.arange(len(ages)), [end, end - 1])
         ages[is_screen], patterns[is_screen] = design.screen_age[screens], pattern[screens]
-        ages[end - 1], ages[end] = (design.age + [design.start, design.end])[:, rows]
+        ages[end - 1], ages[end] = (design.age + np.array([design.start, design.end]))[:, rows]
         self._cohorts = Cohorts(onset, ages, sizes, patterns, resolution)
         self.ages, self.lags = self._cohorts.ages, self._cohorts.lags
         self._screen = screen = design.source[rows] == "screen"

@@ -107,7 +107,7 @@ class Surface:
 
 
 def _locate(x: Array, edges: Array) -> tuple[Array, Array, Array]:
-    """Each point's cell among those in use and its place there (−1 to 1), and those cells' nodes."""
+    """Each point's cell among those in use, its place there (−1 to 1), and the cells' nodes."""
     cell = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
     widths = np.diff(edges)
     used = np.bincount(cell, minlength=len(widths)) > 0
@@ -117,7 +117,7 @@ def _locate(x: Array, edges: Array) -> tuple[Array, Array, Array]:
 
 
 def _onset_weights(onset: Mesh, ages: Array, since: Array) -> sparse.csr_array:
-    """The map from W to the weights that integrate a function of the time from onset to each age."""
+    """The map from W to weights that integrate a function of the time from onset to each age."""
     age, near, far, since_cell = cut(np.zeros_like(ages), ages - onset.edges[0], since)
     piece, start, stop, onset_cell = cut(ages[age] - far, ages[age] - near, onset.edges)
     age, since_cell = age[piece, None], since_cell[piece, None]

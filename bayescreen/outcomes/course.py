@@ -33,7 +33,7 @@ _CHUNK_VALUES = 800_000
 
 @dataclass(frozen=True)
 class Life:
-    """People alive at `start`, who die by a life table if there is one, and by `end` in any case."""
+    """People alive at `start`, who die by any life table, and by `end` in any case."""
 
     start: float
     end: float
@@ -132,7 +132,7 @@ class Course:
             yield draws, Tables(curves, begun, sensitivity, clinical, at_knots, after)
 
     def convolve(self, curves: Curves, function: Callable[[Array], Array]) -> Array:
-        """∫ function(age − x) dW(x) over onsets x by each knot: draws by knots by the mesh's nodes."""
+        """∫ function(age − x) dW(x) over onsets x by each knot: draws by knots by nodes."""
         onset, nodes = curves.disease.onset, self.mesh.nodes
         key = (onset.kinks, onset.singular)
         if key not in self._convolutions:
@@ -190,7 +190,7 @@ def detected(table: Array, screens: Array, sensitivity: Array) -> Array:
 
 @kernel
 def detected_at(table: Array, screens: Array, sensitivity: Array) -> Array:
-    """As `detected` for a table of draws by knots by rows by knots, keeping each screen's own knot."""
+    """As `detected` for draws by knots by rows by knots, keeping each screen's own knot."""
     out = np.empty((table.shape[2], len(table), len(screens)))
     last = np.empty(len(screens))
     for draw in range(len(table)):

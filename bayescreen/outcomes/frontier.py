@@ -9,7 +9,7 @@ from bayescreen.jit import kernel
 
 
 def frontiers(benefit: Array, burden: Array) -> tuple[Array, Array]:
-    """Mark, for draws by policies, those that no other beats and those that no blend of two does."""
+    """Mark, in draws by policies, those that no other beats and those that no blend does."""
     order = np.lexsort((-benefit, burden), axis=1)
     x, y = (np.take_along_axis(each, order, axis=1) for each in (burden, benefit))
     undominated, efficient = _sorted_frontiers(x, y)

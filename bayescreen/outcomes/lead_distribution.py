@@ -41,7 +41,7 @@ def _mode(years: Array, density: Array) -> Array:
     if len(years) < 3:
         return np.zeros(len(density))
     top = density.argmax(axis=1)
-    near = np.clip(top, 1, len(years) - 2)[:, None] + [-1, 0, 1]
+    near = np.clip(top, 1, len(years) - 2)[:, None] + np.arange(-1, 2)
     x = years[near]
     slopes = np.diff(np.take_along_axis(density, near, axis=1)) / np.diff(x)
     middles = (x[:, 1:] + x[:, :-1]) / 2
@@ -72,8 +72,8 @@ class LeadDistribution:
 
     def _between(self, lower: Array, upper: Array) -> sparse.csr_array:
         """Weights on the working quantity that give the chance of a lead time in each range."""
-        ends = [(self.ages[:, None] + each).ravel() for each in (lower, upper)]
-        return self._over_screens(self.course.integrals(*ends))
+        start, stop = ((self.ages[:, None] + each).ravel() for each in (lower, upper))
+        return self._over_screens(self.course.integrals(start, stop))
 
     def _over_screens(self, weights: sparse.csr_array) -> sparse.csr_array:
         """Sum rows that run through the same lead times for one screen after another."""
@@ -122,7 +122,7 @@ class LeadDistribution:
         moments = _moments(positive, average(d["mean"]), average(d["sd"] ** 2 + d["mean"] ** 2))
         masses = self._binned @ self._average
         top = int(np.argmax(masses / np.diff(self._edges)))
-        near = np.linspace(*self._edges[[max(top - 1, 0), min(top + 2, len(masses))]], 61)
+        near = np.linspace(self._edges[max(top - 1, 0)], self._edges[min(top + 2, len(masses))], 61)
         return {name: float(value) for name, value in moments.items()} | {
             "median": self._quantile(positive - 0.5, masses),
             "mode": float(near[np.argmax(self.curve("density", near, False, False))]),

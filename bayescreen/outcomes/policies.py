@@ -69,7 +69,7 @@ class Policies(Shown):
     def by_screen(
         self, interval: float = 0.95, policies: Iterable[Any] | None = None
     ) -> pd.DataFrame:
-        """A row for each screen, of all policies or some. Interval cancers are those that follow it."""
+        """A row for each screen of all policies, or some, with the interval cancers after it."""
         chosen = (
             self.schedules if policies is None else [self.schedules[self._row(p)] for p in policies]
         )
@@ -143,7 +143,7 @@ class Policies(Shown):
             A row for each policy and for no screening, best first, with ``p_best``.
         """
         total = utility(weights, {name: self._with_unscreened(name) for name in self.unscreened})
-        table = {"schedule": [*self._labels, NO_SCREENING]}
+        table: dict[str, Any] = {"schedule": [*self._labels, NO_SCREENING]}
         table |= self._sample.describe("utility", total, interval)
         best = total >= total.max(axis=1, keepdims=True)
         ranked = pd.DataFrame(table | {"p_best": (best / best.sum(axis=1)[:, None]).mean(axis=0)})

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -48,7 +47,9 @@ class Trial:
     ) -> Trial:
         """Check a design."""
         limits.check("screens", whole(rounds, "rounds", 1))
-        gaps = [years(each) for each in ([every] if isinstance(every, str | Real) else every)]
+        gaps = [
+            years(each) for each in ([every] if isinstance(every, str | int | float) else every)
+        ]
         if len(gaps) not in (1, rounds) or min(gaps) <= 0:
             raise InputError(
                 f"every takes one time above zero, or one for each of the {rounds} rounds."
@@ -121,7 +122,7 @@ def simulate(
     rng = np.random.default_rng(used)
     sizes = np.array([len(each.values) for each in lots])
     lot = lots[rng.choice(len(lots), p=sizes / sizes.sum())]
-    values = lot.values[[0 if lot.from_first else rng.integers(len(lot.values))]]
+    values = lot.values[[0 if lot.from_first else int(rng.integers(len(lot.values)))]]
     given = dict(given or {})
     groups = [
         dict(each)
@@ -141,7 +142,8 @@ def run(
     counts, screens, persons, hidden, done = [], [], [], [], 0
     for columns, curves in groups:
         for age in trial.ages:
-            ages, table = age + np.append(0, np.cumsum(trial.gaps)), 0
+            ages = age + np.append(0, np.cumsum(trial.gaps))
+            table = np.zeros((len(trial.gaps), 3), np.int64)
             for start in range(0, trial.people, _CHUNK):
                 cohort = _Cohort(trial, curves, ages, min(_CHUNK, trial.people - start), rng)
                 ids = done + 1 + np.arange(len(cohort.onset))
@@ -158,7 +160,7 @@ def run(
     tables = [pd.concat(each, ignore_index=True) for each in frames]
     # The column keeps the data labelled once they are in a file.
     tables[-1]["origin"] = "simulated"
-    data = replace(read(tables), name="simulated trial", simulated=True, notes=())
+    data = replace(read(tables), name="simulated trial", notes=())
     return data, pd.concat(hidden, ignore_index=True) if truth else None
 
 

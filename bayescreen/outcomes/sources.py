@@ -38,7 +38,7 @@ class Estimator:
         return draws[0] if self.from_first else draws.mean(axis=0)
 
     def describe(self, name: str, draws: Array, interval: float) -> dict[str, Array]:
-        """The estimate and the ends of its interval, under `name`, `name_lower` and `name_upper`."""
+        """The estimate and its interval, under `name`, `name_lower` and `name_upper`."""
         ends = quantiles(draws, tails(interval))
         if self.from_first and len(draws) == 1:  # a singular MLE has no interval
             ends = ends * np.nan
@@ -89,8 +89,8 @@ class Sample(Estimator):
             return ()
         return (
             f"Screening at ages {youngest:g} to {oldest:g} reaches well past the ages in the data, "
-            f"{self.ages[0]:g} to {self.ages[1]:g}. There the result is an extrapolation that rests "
-            "on the model's form and priors.",
+            f"{self.ages[0]:g} to {self.ages[1]:g}. There the result is an extrapolation that "
+            "rests on the model's form and priors.",
         )
 
 

@@ -36,7 +36,7 @@ def standard_lead_times(
     found = []
     for chosen in itertools.islice(itertools.product(*levels.values()), _MOST_GROUPS):
         given = dict(zip(levels, chosen, strict=True))
-        # A group with no disease at these ages has no lead time, and must not cost the user the fit.
+        # A group with no disease at these ages has no lead time, but must not cost the fit.
         with warnings.catch_warnings(), suppress(*[InputError] * (not asked)):
             warnings.simplefilter("ignore", BayescreenWarning)  # each result carries its own
             found.append((given, lead_time(source, schedules, given=given)))

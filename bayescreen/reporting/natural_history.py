@@ -100,7 +100,7 @@ def plot_ridge(fit: Fit, ax: Axes | None = None) -> Figure:
     ax = style.axes(ax, "median sojourn, years", f"sensitivity at age {age:g}")
     for i, (label, curves) in enumerate(_groups(fit, "sojourn", "sensitivity")):
         pair = curves.sojourn_quantile(0.5), curves.sensitivity(np.array([age]))
-        look = style.point(i) | {"s": 6, "alpha": 0.35, "linewidths": 0, "rasterized": True}
+        look: Any = style.point(i) | {"s": 6, "alpha": 0.35, "linewidths": 0, "rasterized": True}
         ax.scatter(*pair, label=label and style.text(label), **look)
     if ax.get_legend_handles_labels()[1]:
         ax.legend(frameon=False, markerscale=3)

@@ -51,12 +51,17 @@ def plot_frontier(
     on, off = table[table["on_frontier"]], table[~table["on_frontier"]]
     ax.plot(on["burden"], on["benefit"], label="on the frontier", **style.point(0))
     if len(off):
-        look = style.point(1) | {"linestyle": "", "markerfacecolor": "white"}
+        look: Any = style.point(1) | {"linestyle": "", "markerfacecolor": "white"}
         ax.plot(off["burden"], off["benefit"], label="another does better", **look)
     named = table if len(table) <= _MOST_LABELS else on.iloc[:: len(on) // _MOST_LABELS + 1]
     for row in named.itertuples():
         place = (row.burden, row.benefit)
-        offset = {"xytext": (5, -4), "textcoords": "offset points", "va": "top", "rotation": -25}
+        offset: Any = {
+            "xytext": (5, -4),
+            "textcoords": "offset points",
+            "va": "top",
+            "rotation": -25,
+        }
         ax.annotate(style.text(row.schedule), place, fontsize=7, rotation_mode="anchor", **offset)
     ax.set_xlim(right=table["burden"].max() + 0.3 * np.ptp(table["burden"]) + 1e-3)
     return style.finish(ax, "Benefit against burden, with 95% intervals", style.caveat(policies))

@@ -38,8 +38,8 @@ def verdict(*fits: Fit) -> Verdict:
 def estimates(fit: Fit, title: str = "Estimates") -> Section:
     """The summary table, and what was assumed."""
     what = (
-        "Posterior means with 95% equal-tailed intervals. Where a mean may not exist, the note says "
-        "that the median is shown."
+        "Posterior means with 95% equal-tailed intervals. Where a mean may not exist, the note "
+        "says that the median is shown."
         if fit.method == "nuts"
         else "Maximum likelihood estimates with standard errors and 95% profile intervals."
     )

@@ -83,7 +83,7 @@ class Study:
             for part in ("truths", "models"):
                 if isinstance(table.get(part), Mapping):
                     table[part] = _models(part, table[part], path.parent)
-            return cls(**{"truths": {}, "designs": {}} | table)
+            return cls(table.pop("truths", {}), table.pop("designs", {}), **table)
 
     def run(
         self,

@@ -22,7 +22,10 @@ def models(cli):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys; from bayescreen.cli import main\ntry: main(['--help'])\nfinally: print(sorted(sys.modules))"
+    code = (
+        "import sys; from bayescreen.cli import main\n"
+        "try: main(['--help'])\nfinally: print(sorted(sys.modules))"
+    )
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "lead-time" in printed
     assert not any(f"'{name}'" in printed for name in ("pymc", "numpy", "pandas"))
@@ -66,7 +69,8 @@ def test_ctrl_c_during_sampling_leaves_earlier_results_whole():
     Path("out").mkdir()
     Path("out/fit.nc").write_text("earlier")
     code = (
-        "import signal, pathlib; from bayescreen.cli import main; from bayescreen.inference import sampling\n"
+        "import signal, pathlib; from bayescreen.cli import main\n"
+        "from bayescreen.inference import sampling\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler); record = sampling._recorder\n"
         "sampling._recorder = lambda *a: (pathlib.Path('sampling').touch(), record(*a))[1]\n"
         "main('fit cnbss --out out --overwrite --draws 200000'.split())"
@@ -103,7 +107,8 @@ def test_simulated_files_are_read_by_check_and_fit(cli):
         == 0
     )
     cli(
-        "simulate truth.toml --ages 50-52 --people 400 --rounds 3 --seed 1 --out h.csv --histories --truth t.csv"
+        "simulate truth.toml --ages 50-52 --people 400 --rounds 3 --seed 1 --out h.csv "
+        "--histories --truth t.csv"
     )
     people = bs.read("h.csv")
     people.screens.to_csv("screens.csv", index=False)
@@ -144,7 +149,8 @@ def test_lead_time_and_policies_print_their_contract(cli):
     Path("draws.csv").write_text(
         "chain,onset_rates[0],sojourn_mean,sensitivity_value\n1,0.003,2,0.8\n1,0.004,3,0.7\n"
     )
-    line = "policies simple.toml --draws draws.csv --start 45,50 --stop 74 --every 1y,2y --life-table us-female"
+    line = "policies simple.toml --draws draws.csv --start 45,50 --stop 74 --every 1y,2y"
+    line += " --life-table us-female"
     rows = cli(f"{line} --json --out p.csv --report p.html").json
     assert [(row["start"], row["every"]) for row in rows] == [(45, 1), (45, 2), (50, 1), (50, 2)]
     assert all(

@@ -73,7 +73,7 @@ def test_power_scaling_matches_arviz(fits):
 
 
 def test_counts_and_histories_of_the_same_people_give_the_same_elpd():
-    """With no follow-up, a history holds just what the counts do. Exact LOO is a sum over a grid."""
+    """With no follow-up, a history holds what the counts do. Exact LOO is a sum over a grid."""
     people = bs.simulate(TRUTH, 55, 600, 1, histories=True, random_seed=1)
     kinds = people.persons["endpoint_type"].replace("clinical", "censored")
     people = bs.read(people.screens, people.persons.assign(endpoint_type=kinds, age_endpoint=55.0))
