@@ -58,24 +58,23 @@ def screen(
         summed[row, 1:] = np.cumsum(rates[row])
         marks = np.arange(_GUIDE) * summed[row, -1] / _GUIDE
         guide[row] = np.searchsorted(summed[row], marks, side="right") - 1
+    gaps, per_mark = 1 / rates, _GUIDE / summed[:, -1]
     per_level, top = 1 / (levels[1] - levels[0]), len(levels) - 1.000001
     ages = np.append(invitations, math.inf)
     events = np.round(np.minimum(ages, LAST_AGE) * 1e6).astype(np.uint64)
     for i in range(len(keys)):
         key, invited, waits, tested = keys[i], 0, np.uint64(0), 0
-        age, own, due = float(FIRST_AGE), math.inf, True
+        own, target, due = math.inf, 0.0, True
         tests = biopsies = 0
         while True:
             if due and summed[tested, -1] > 0:
                 waits += np.uint64(1)
-                year = int(age) - FIRST_AGE
-                target = summed[tested, year] + rates[tested, year] * (age - int(age))
                 target -= math.log(1 - _uniform(key, waits + _OWN_WAIT))
                 if target < summed[tested, -1]:
-                    year = guide[tested, min(int(target / summed[tested, -1] * _GUIDE), _GUIDE - 1)]
+                    year = guide[tested, min(int(target * per_mark[tested]), _GUIDE - 1)]
                     while summed[tested, year + 1] <= target:
                         year += 1
-                    own = FIRST_AGE + year + (target - summed[tested, year]) / rates[tested, year]
+                    own = FIRST_AGE + year + (target - summed[tested, year]) * gaps[tested, year]
             due = False
             scheduled = ages[invited] <= own
             age = ages[invited] if scheduled else own
@@ -89,9 +88,11 @@ def screen(
                 p = _uniform(key, event + _RESULT)
             else:
                 p = _uniform(key, waits + _OWN_RESULT)
+            year, counted = int(age) - FIRST_AGE, age >= entry
+            if not tested:
+                target = summed[1, year] + repeat[year] * (age - int(age))
             if not (scheduled and tested):
                 tested, own, due = 1, math.inf, True
-            year, counted = int(age) - FIRST_AGE, age >= entry
             by_age[0, year] += counted
             tests += counted
             level = intercept[i] + slope[i] * (age - FIRST_AGE) + rise[i] * max(age - onset[i], 0)
