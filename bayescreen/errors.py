@@ -12,6 +12,14 @@ class InputError(ValueError):
     """Data, a model or an argument that cannot be used. The message names the cause."""
 
 
+class HalfOfHistoriesError(InputError):
+    """A table of screens without its table of persons, or the reverse."""
+
+
+class WorkerLostError(RuntimeError):
+    """A task could not be finished, because its worker died or its executor broke."""
+
+
 class BayescreenWarning(UserWarning):
     """A result was computed, but there is a reason to doubt it."""
 

@@ -20,7 +20,7 @@ from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import Any, TypeVar
 
-from bayescreen.errors import InputError, warn
+from bayescreen.errors import InputError, WorkerLostError, warn
 from bayescreen.progress import progress as progress_bar
 
 Task = TypeVar("Task")
@@ -28,10 +28,6 @@ Result = TypeVar("Result")
 
 CONNECT_SECONDS = 10.0
 ATTEMPTS = 3
-
-
-class WorkerLostError(RuntimeError):
-    """A task could not be finished, because its worker died or its executor broke."""
 
 
 def cores() -> int:

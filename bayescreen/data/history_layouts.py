@@ -14,7 +14,7 @@ from bayescreen.data.durations import DAYS_A_YEAR, OLDEST
 from bayescreen.data.histories import Histories, Records, assemble
 from bayescreen.data.loading import several_sheets
 from bayescreen.data.table import Table, narrowed
-from bayescreen.errors import InputError
+from bayescreen.errors import HalfOfHistoriesError, InputError
 
 _ENDPOINTS = {
     "preclinical": "screen detected, screen",
@@ -38,15 +38,15 @@ def read_histories(tables: list[Table], columns: Mapping[str, str]) -> Histories
     found = _match(table, names.HISTORIES, columns)
     if _has(found, "assess"):
         if "endpoint_type" not in found and not _has(found, "endpoint"):
-            raise table.error(
-                "these are screens, with no endpoints. Give the table of persons too "
+            raise HalfOfHistoriesError(
+                f"{table.name}: these are screens, with no endpoints. Give the table of persons too "
                 "(id, age_entry, endpoint_type, age_endpoint)."
             )
         return _long(table, found)
     if any(_SCREEN_COLUMN.fullmatch(names.key(column)) for column in table.columns):
         return _wide(table, found, columns)
-    raise table.error(
-        "these are persons, with no screens. Give the table of screens too "
+    raise HalfOfHistoriesError(
+        f"{table.name}: these are persons, with no screens. Give the table of screens too "
         "(id, age_assess, disease_detected). If a column here holds the age at each screen, "
         "name it age_assess."
     )

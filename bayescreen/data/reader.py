@@ -18,7 +18,7 @@ from bayescreen.data.rates import Rates, read_rates
 from bayescreen.data.rounds import rounds_down
 from bayescreen.data.table import Source, Table
 from bayescreen.data.totals import without_last_total
-from bayescreen.errors import InputError, unknown
+from bayescreen.errors import HalfOfHistoriesError, InputError, unknown
 
 AnyData = Counts | Histories | Rates | LifeTable
 
@@ -120,6 +120,22 @@ def read(
     )
 
 
+def read_all(sources: Sequence[Any], **options: Any) -> list[AnyData]:
+    """Read several data sets. A table of screens or of persons goes with the table after it."""
+    found, waiting = [], list(sources)
+    if not waiting:
+        raise InputError("no data were given.")
+    while waiting:
+        source = waiting.pop(0)
+        try:
+            found.append(source if isinstance(source, AnyData) else read(source, **options))
+        except HalfOfHistoriesError:
+            if not waiting or isinstance(waiting[0], AnyData):
+                raise
+            found.append(read(source, waiting.pop(0), **options))
+    return found
+
+
 def _says_simulated(data: AnyData) -> bool:
     """Whether an ``origin`` column, as `simulate` writes, labels any of the rows."""
     table = data.persons if isinstance(data, Histories) else data.table
@@ -147,9 +163,9 @@ def _interpret(
     for theirs in columns.values():
         if not any(each.find(theirs) for each in tables):
             if kind == "histories" and len(tables) == 1:
-                raise table.error(
-                    f"there is no column {theirs!r}. Give the table of screens or persons that "
-                    "has it too, or mend the name."
+                raise HalfOfHistoriesError(
+                    f"{table.name}: there is no column {theirs!r}. Give the table of screens or "
+                    "persons that has it too, or mend the name."
                 )
             table.require(theirs)
     if kind is None:

@@ -158,7 +158,8 @@ class Curves:
 
     def sensitivity(self, ages: Array) -> Array:
         """The sensitivity at each age."""
-        return self.disease.sensitivity.curve(ages, *self._columns("sensitivity"))
+        with np.errstate(over="ignore"):
+            return self.disease.sensitivity.curve(ages, *self._columns("sensitivity"))
 
     def onset_quantile(self, p: Array) -> Array:
         """The age by which a share `p` have had onset."""

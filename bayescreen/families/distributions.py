@@ -28,6 +28,8 @@ _COMMON = {
     "HalfNormal": ({"sigma": POSITIVE}, POSITIVE),
     "Beta": ({"alpha": POSITIVE, "beta": POSITIVE}, UNIT),
 }
+#: The distributions whose own arguments include `lower` and `upper`.
+BOUNDED = ("Uniform", "Triangular", "TruncatedNormal")
 _UNSUITABLE = {"Flat", "HalfFlat", "Interpolated", "PolyaGamma", "VonMises"}
 
 
@@ -50,8 +52,8 @@ def check(name: str, arguments: Arguments, domain: Domain) -> None:
         raise InputError(f"{name} cannot take {dict(arguments)}: {error}") from None
     if not valid:
         raise InputError(f"{name} cannot take {dict(arguments)}.")
-    if np.mean((values > domain.lower) & (values < domain.upper)) < 0.25:
-        raise InputError(f"most of this {name} lies outside the parameter, which must be {domain}.")
+    if np.mean((values > domain.lower) & (values < domain.upper)) < 0.05:
+        raise InputError(f"nearly all of this {name} is outside the parameter, which is {domain}.")
 
 
 @cache
@@ -115,7 +117,14 @@ def log_density(name: str, keys: tuple[str, ...]) -> Callable[..., tuple[Array, 
 def describe(rv: Any) -> tuple[str, dict[str, float]]:
     """Recover the name and arguments of an unnamed PyMC variable, so that it can be stored."""
     op = getattr(rv.owner, "op", None)
-    if rv.ndim == 0 and hasattr(op, "dist_params"):
+    base: Any = getattr(op, "base_rv_op", None)
+    if hasattr(base, "ndims_params"):  # pm.Truncated
+        *inputs, lower, upper = rv.owner.inputs[: 4 + len(base.ndims_params)]
+        name, own = describe(base.make_node(*inputs).outputs[-1])
+        ends = {"lower": float(_evaluate(lower)), "upper": float(_evaluate(upper))}
+        if name not in BOUNDED:
+            return name, own | {key: end for key, end in ends.items() if math.isfinite(end)}
+    elif base is None and rv.ndim == 0 and hasattr(op, "dist_params"):
         target = _inner_parameters(rv)
         for name, family in _classes().items():
             if type(op) is getattr(family, "rv_type", None):

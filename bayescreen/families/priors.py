@@ -11,7 +11,7 @@ from typing import Any
 
 from bayescreen.errors import InputError, unknown
 from bayescreen.families import distributions
-from bayescreen.families.domain import Domain
+from bayescreen.families.domain import REAL, Domain
 
 _Z = NormalDist().inv_cdf(0.975)
 
@@ -27,7 +27,7 @@ def number(value: object, what: str) -> float:
 class Prior:
     """Any continuous scalar PyMC distribution, by its name and arguments.
 
-    A prior that reaches outside its parameter's range is truncated to that range.
+    It is truncated to its parameter's range, and to `lower` and `upper` if they are given.
 
     Examples
     --------
@@ -46,9 +46,18 @@ class Prior:
     def __repr__(self) -> str:
         return f"{self.dist}({', '.join(f'{key}={value:.4g}' for key, value in self.arguments)})"
 
+    def parts(self, domain: Domain = REAL) -> tuple[str, distributions.Arguments, Domain]:
+        """The distribution's name and own arguments, and the range to which it is truncated."""
+        if self.dist in distributions.BOUNDED:
+            return self.dist, self.arguments, domain
+        own = dict(self.arguments)
+        bounds = Domain(own.pop("lower", -math.inf), own.pop("upper", math.inf))
+        return self.dist, tuple(own.items()), domain & bounds
+
     def support(self, domain: Domain) -> Domain:
         """Where this prior has mass within `domain`."""
-        return distributions.support(self.dist, self.arguments) & domain
+        name, arguments, domain = self.parts(domain)
+        return distributions.support(name, arguments) & domain
 
     def to_dict(self) -> dict[str, Any]:
         """The form that a model file takes."""
@@ -107,7 +116,7 @@ def scalar(value: Any, domain: Domain) -> Scalar:
     if isinstance(value, Between):
         value.prior(domain)
     elif isinstance(value, Prior):
-        distributions.check(value.dist, value.arguments, domain)
+        distributions.check(*value.parts(domain))
     else:
         value = number(value, "a fixed value")
         if value not in domain:

@@ -34,7 +34,7 @@ class Sensitivity(Family):
 
     def curve(self, age: Array, values: Any, effect: Any = 0.0) -> Array:
         """The sensitivity, with the covariates' summed effect."""
-        return 1 / (1 + np.exp(np.minimum(-effect - self.log_odds(age, *values), 700)))
+        return 1 / (1 + np.exp(-effect - self.log_odds(age, *values)))
 
 
 @dataclass(frozen=True, repr=False)

@@ -15,6 +15,7 @@ import pandas as pd
 from bayescreen import limits
 from bayescreen.arrays import Array
 from bayescreen.data import Data, Histories, read
+from bayescreen.data.reader import read_all
 from bayescreen.errors import InputError, unknown, warn
 from bayescreen.families.layout import Layout
 from bayescreen.inference import fitting
@@ -65,8 +66,7 @@ class BaseModel(ABC):
 
     def prepare(self, data: Any) -> tuple[Any, ...]:
         """Read one data set, or a list of them. Each has a `name`, a `kind` and its tables."""
-        several = isinstance(data, list | tuple) and any(isinstance(d, Data) for d in data)
-        found = [read(each) for each in (data if several else [data])]
+        found = read_all(data if isinstance(data, list | tuple) else [data])
         for each in found:
             if not isinstance(each, Data):
                 raise InputError(f"{each.name} is a {each.kind}, not screening data.")
@@ -176,7 +176,9 @@ class BaseModel(ABC):
             sampler, int(draws), tune and int(tune), int(chains), target_accept, progressbar
         )
         data = self.prepare(data)
-        result = fitting.fit(self.resolve(data), data, method, seed(random_seed), starts, settings)
+        result = fitting.fit(
+            self.resolve(data), data, method, seed(random_seed), int(starts), settings
+        )
         warn(result.warnings)
         return result
 

@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 
 from bayescreen.arrays import Array
 from bayescreen.families import distributions
-from bayescreen.families.domain import REAL
 from bayescreen.families.layout import Layout, Variable, labels
 from bayescreen.families.priors import Prior
 from bayescreen.inference.space import pooled
@@ -56,7 +55,7 @@ def _declare(variable: Variable, earlier: dict[str, Any]) -> Any:
         return pt.as_tensor(np.array(variable.specs, dtype=float).reshape(variable.shape))
     if not _is_one_variable(variable):
         parts = [
-            distributions.variable(label, spec.dist, spec.arguments, domain)
+            distributions.variable(label, *spec.parts(domain))
             if isinstance(spec, Prior)
             else np.float64(spec)
             for label, spec in zip(_part_names(variable), variable.specs, strict=True)
@@ -64,7 +63,7 @@ def _declare(variable: Variable, earlier: dict[str, Any]) -> Any:
         return pm.Deterministic(name, pt.stack(parts).reshape(variable.shape), dims=dims)
     assert isinstance(first, Prior)
     if not variable.pooled:
-        return distributions.variable(name, first.dist, first.arguments, domain, dims)
-    offsets = distributions.variable(f"{name}_offset", first.dist, first.arguments, REAL, dims)
+        return distributions.variable(name, *first.parts(domain), dims)
+    offsets = distributions.variable(f"{name}_offset", *first.parts(), dims)
     value = pooled(domain, earlier[f"{name}_centre"], earlier[f"{name}_spread"], offsets, pt)
     return pm.Deterministic(name, value, dims=dims)

@@ -154,7 +154,8 @@ def _mle(job: _Job) -> _Estimate:
             summary.loc[label, ["lower", "upper"]] = sorted(ends)
             advance()
 
-    done = [_maximum(space, top, profile.highest)]
+    unbounded = summary.index[np.isinf(summary[["lower", "upper"]].to_numpy(float)).any(axis=1)]
+    done = [_maximum(space, top, profile.highest, [k for k in unbounded if k in space.labels])]
     if len(peaks) > 1 and not top.flat.any():
         flat = space.values(np.array([peak.x for peak in peaks]))
         done.append(checks.second_maximum(model.layout, flat, [peak.height for peak in peaks]))
@@ -169,7 +170,7 @@ def _mle(job: _Job) -> _Estimate:
     return _Estimate(values, summary, groups, done, notes, {"log_likelihood": top.height})
 
 
-def _maximum(space: Space, top: mle.Maximum, highest: float) -> Check:
+def _maximum(space: Space, top: mle.Maximum, highest: float, unbounded: list[str]) -> Check:
     names = np.array(space.labels)
     flat, edge = tuple(map(str, names[top.flat])), tuple(map(str, names[top.edge]))
     table = pd.DataFrame({"parameter": names, "flat": top.flat, "at an edge": top.edge})
@@ -193,6 +194,12 @@ def _maximum(space: Space, top: mle.Maximum, highest: float) -> Check:
             "use the profile intervals."
         )
         return Check("maximum", "caution", message, table, edge)
+    if unbounded:
+        message = (
+            f"The data put no bound on one side of {listing(unbounded)}, so the standard errors "
+            "mislead. Use the profile intervals, fix a parameter, or fit with priors (method nuts)."
+        )
+        return Check("maximum", "caution", message, table, tuple(unbounded))
     message = f"The maximum is well defined, at a log-likelihood of {top.height:,.3f}."
     return Check("maximum", "pass", message, table)
 

@@ -107,7 +107,7 @@ class Space:
     def _densities(self) -> list[tuple[Any, Array, list[Array]]]:
         alike = defaultdict(list)
         for i, prior in enumerate(self.priors):
-            alike[prior.dist, tuple(sorted(key for key, _ in prior.arguments))].append(i)
+            alike[prior.dist, tuple(sorted(key for key, _ in prior.parts()[1]))].append(i)
         return [
             (
                 distributions.log_density(name, keys),
@@ -124,7 +124,7 @@ class Space:
             alike[pair].append(i)
         for (prior, support), members in alike.items():
             size = count * len(members)
-            drawn = distributions.draw(prior.dist, prior.arguments, support, size, rng)
+            drawn = distributions.draw(*prior.parts(support), size, rng)
             x[:, members] = support.link(drawn).reshape(count, -1)
         return x
 

@@ -85,7 +85,7 @@ class LeadDistribution:
     def _found(self, tables: Tables) -> tuple[Array, Array]:
         """The working quantity, flat for each draw, and the chance that it is conditional on."""
         diagnosed = tables.after[:, -1, 0, self.screens[0]]
-        if not np.all(diagnosed > 1e-14):
+        if not np.all(diagnosed * (1 - tables.curves.indolent) > 1e-14):
             raise InputError(
                 f"under this model nobody is diagnosed between ages {self.ages[0]:g} and "
                 f"{self.course.life.end:g}, so there is no lead time."
@@ -161,7 +161,8 @@ class LeadDistribution:
             values, zero = weights @ self._average, self.course.sample.average(self.draws["p_zero"])
         if kind == "cdf":
             values = values.cumsum(axis=-1)[..., np.argsort(order)] + zero * (not among_detected)
-        return np.maximum(values, 0) * (years >= 0) / (1 - zero * among_detected)
+        with np.errstate(invalid="ignore"):
+            return np.maximum(values, 0) * (years >= 0) / (1 - zero * among_detected)
 
 
 def _moments(positive: Array, mean: Array, square: Array) -> dict[str, Array]:

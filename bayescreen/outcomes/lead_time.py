@@ -57,8 +57,9 @@ class LeadTime(Shown):
         """
         table = describe_schedules(self.schedules)
         for name in STATISTICS:
-            table |= self._sample.describe(name, self.draws[name].to_numpy(), interval)
-            table[name] = [each.predictive[name] for each in self._distributions]
+            predictive = np.array([each.predictive[name] for each in self._distributions])
+            draws = self.draws[name].to_numpy() if len(self._sample) > 1 else predictive[None]
+            table |= self._sample.describe(name, draws, interval) | {name: predictive}
         return pd.DataFrame(table).assign(interval=f"{100 * interval:g}% equal-tailed")
 
     def density(

@@ -35,12 +35,16 @@ def test_between_holds_95_percent(domain, lower, upper):
         (lambda: pm.Uniform.dist(1, 6), stats.uniform(1, 5)),
         (lambda: pm.Weibull.dist(2, 3), stats.weibull_min(2, scale=3)),
         (lambda: pm.TruncatedNormal.dist(2, 1, lower=0.5), stats.truncnorm(-1.5, np.inf, 2, 1)),
+        (
+            lambda: pm.Truncated.dist(pm.Exponential.dist(0.5), lower=1, upper=5),
+            stats.truncexpon(2, loc=1, scale=2),
+        ),
         (lambda: pm.Normal.dist(1, 2), stats.truncnorm(-0.5, np.inf, 1, 2)),
     ],
 )
 def test_a_pymc_distribution_is_a_prior_truncated_to_the_range(variable, expected):
     prior = bs.sojourn.Exponential(variable()).mean
-    drawn = distributions.draw(prior.dist, prior.arguments, POSITIVE, 5000, 1)
+    drawn = distributions.draw(*prior.parts(POSITIVE), 5000, 1)
     assert stats.kstest(drawn, expected.cdf).pvalue > 1e-3
     support = prior.support(POSITIVE)
     assert (support.lower, support.upper) == pytest.approx(expected.support())

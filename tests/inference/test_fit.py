@@ -147,6 +147,16 @@ def test_mle_says_when_it_is_at_an_edge():
     assert 0.9 < row["lower"] < row["estimate"] <= row["upper"] == 1
 
 
+def test_mle_says_when_an_interval_has_no_end():
+    fit = bs.Model(RYSER.onset, "gamma", "constant").fit(
+        bs.example("cnbss2").table.assign(interval_cancers=[12, 3, 2, 3, 1]),
+        method="mle",
+        random_seed=1,
+    )
+    assert fit.summary().loc["sojourn_shape", "upper"] == np.inf
+    assert fit.checks["maximum"].verdict != "pass"
+
+
 def test_recovers_groups_and_a_covariate_from_counts_and_histories():
     def model(mean, value, effect):
         onset = bs.onset.Weibull(
