@@ -1,34 +1,29 @@
 """Speed, memory and recovery of the five-state model.
 
-    python benchmarks/survival.py speed [--histories FILE]
+    python benchmarks/survival.py speed
     python benchmarks/survival.py recovery [--trials 50]
 
-`speed` fits the 80,327 men of `finnish-simulated`, and then the main model to 50,000 histories.
-Each is a default NUTS fit with all its checks, in a process of its own, timed from data in memory.
+`speed` fits the 80,327 men of `finnish-simulated`, and then the main model to the 50,000 histories
+of `histories.py`. Each is a default NUTS fit with all its checks, in a process of its own.
 `recovery` finds the MLE in many simulated trials of the Finnish design.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
-import resource
-import subprocess
 import sys
-import time
-import warnings
 from dataclasses import replace
-from pathlib import Path
 
+import histories
 import numpy as np
 import pandas as pd
+from measure import report, run_self
 
 import bayescreen as bs
 from bayescreen.inference.modes import climb, find_modes, spread
 from bayescreen.inference.space import Space
 from bayescreen.survival.finnish import TRUTH
 
-COHORT = Path(__file__).resolve().parents[2] / "shared" / "data" / "cohort-wide.csv.gz"
 SCENARIOS = {
     "no benefit": {},
     "a real benefit": {"hazard_ratio": 0.6},
@@ -36,41 +31,29 @@ SCENARIOS = {
 }
 
 
-def time_one(source, seed):
-    """Fit in this process, and print what it took."""
-    if source == "finnish-simulated":
-        model, data = bs.survival.Model(), bs.example(source)
-    else:
-        model, data = bs.Model(), bs.read(source)
-    wall, cpu = time.perf_counter(), time.process_time()
-    fit = model.fit(data, random_seed=seed, progressbar=False)
-    if source == "finnish-simulated":
-        bs.survival.correct(fit)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    row = {
-        "people": data.people,
-        "seconds": time.perf_counter() - wall,
-        "CPU seconds": time.process_time() - cpu,
-        "peak GB": peak / (1e9 if sys.platform == "darwin" else 1e6),
-        "least ESS": fit.summary()["ess_bulk"].min(),
-        "convergence": fit.checks["convergence"].verdict,
-    }
-    print(json.dumps(row))
+def fit_trial():
+    fit = bs.survival.Model().fit(bs.example("finnish-simulated"), random_seed=1, progressbar=False)
+    print(bs.survival.correct(fit).overview().iloc[-1].to_string(), file=sys.stderr)
+    report(fit)
 
 
-def speed(histories, seed):
-    if not histories.is_file():
-        sys.exit(f"Skipped: {histories} is absent. Name 50,000 histories with --histories.")
-    rows = {}
-    for name, source in [("five-state", "finnish-simulated"), ("main model", str(histories))]:
-        command = [sys.executable, __file__, "one", "--source", source, "--seed", str(seed)]
-        rows[name] = json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    print(table.round(2).to_string())
-    for column in ("seconds", "CPU seconds"):
-        print(
-            f"Ratio of {column}: {table[column].iloc[0] / table[column].iloc[1]:.2f} (at most 10)"
-        )
+def fit_cohort():
+    report(histories.model("baclava").fit(histories.COHORT, random_seed=1, progressbar=False))
+
+
+def speed():
+    if not histories.COHORT.is_file():
+        sys.exit(f"Skipped: {histories.COHORT} is absent.")
+    runs = []
+    for name, task in [("five-state, 80,327 men", "trial"), ("main model, 50,000 women", "cohort")]:
+        runs.append(done := run_self(task))
+        mixing = f"smallest ESS {done.result['ess']:.0f}, R-hat {done.result['r_hat']:.3f}"
+        print(f"{name}: {done}; {mixing}", flush=True)
+    ours, main = runs
+    print(
+        f"ratio: {ours.seconds / main.seconds:.2f} in time, "
+        f"{ours.cpu_seconds / main.cpu_seconds:.2f} in CPU time"
+    )
 
 
 def one_trial(truth, seed):
@@ -107,16 +90,8 @@ def recovery(trials):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("what", nargs="?", default="speed", choices=["speed", "recovery", "one"])
-    parser.add_argument("--histories", type=Path, default=COHORT)
+    tasks = {"speed": speed, "trial": fit_trial, "cohort": fit_cohort}
+    parser.add_argument("task", nargs="?", default="speed", choices=[*tasks, "recovery"])
     parser.add_argument("--trials", type=int, default=50)
-    parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--source", help=argparse.SUPPRESS)
     options = parser.parse_args()
-    warnings.simplefilter("ignore", bs.BayescreenWarning)
-    if options.what == "speed":
-        speed(options.histories, options.seed)
-    elif options.what == "recovery":
-        recovery(options.trials)
-    else:
-        time_one(options.source, options.seed)
+    tasks.get(options.task, lambda: recovery(options.trials))()

@@ -36,7 +36,7 @@ def command(
     overwrite: o.Overwrite = False,
     json: o.Json = False,
     draws: o.SamplerDraws = 1000,
-    tune: o.Tune = 400,
+    tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
     sheet: o.Sheet = None,

@@ -191,8 +191,8 @@ def _mortality(fit: Fit) -> str:
     names = ["year", "detected_deaths", "detected_years", "clinical_deaths", "clinical_years"]
     ratio = observed.hazard_ratios(pd.DataFrame([[1, *screened, *control]], columns=names)).iloc[0]
     return (
-        "Cancer mortality in the whole screened arm against the control arm: "
-        f"{ratio['estimate']:.2f} ({ratio['lower']:.2f} to {ratio['upper']:.2f})."
+        "Cancer mortality in the whole screened arm against the control arm, if both were "
+        f"followed alike: {ratio['estimate']:.2f} ({ratio['lower']:.2f} to {ratio['upper']:.2f})."
     )
 
 

@@ -24,6 +24,7 @@ from bayescreen.families.priors import Prior, between, number
 from bayescreen.files import PathLike
 from bayescreen.inference.base import BaseModel, seed
 from bayescreen.inference.checks import Evidence
+from bayescreen.inference.fit import Fit
 from bayescreen.inference.model_file import read_toml
 from bayescreen.inference.quantities import Quantity
 from bayescreen.survival import digest
@@ -47,7 +48,8 @@ _NUMBERS = {
 class Model(BaseModel):
     """Healthy, preclinical, clinical, dead of the cancer or dead of another cause, by age.
 
-    After Wu, Auvinen, Yen, Hakama, Walter and Chen (2012). Each of the numbers takes a value, which fixes it, or a prior.
+    After Wu, Auvinen, Yen, Hakama, Walter and Chen (2012). Each of the numbers takes a value, which
+    fixes it, or a prior.
 
     Parameters
     ----------
@@ -173,6 +175,14 @@ class Model(BaseModel):
         rng = np.random.default_rng(seed(random_seed))
         return simulate_trial(self.chain(self.layout.point()), design or Design(), rng)
 
+    def fit(self, data: Any, *, draws: int = 2500, **options: Any) -> Fit:  # type: ignore[override]
+        """Fit as `bs.Model.fit` does, with the same options.
+
+        More draws are kept by default, since the chains move slowly along the curved ridge on
+        which more stayers trade against faster movers.
+        """
+        return super().fit(data, draws=draws, **options)
+
     def resolve(self, data: tuple[Any, ...]) -> Self:
         return replace(self, detections=digest.detections(_trial(data)))
 
@@ -196,9 +206,9 @@ class Model(BaseModel):
         )
         nodes = np.unique([*lattice(0.0, ages.max(), 0.5, self.hazards), *starts, *ages])
         past = Past(row, np.searchsorted(nodes, starts), term, np.ones(len(row)))
-        where = (nodes, past, np.searchsorted(nodes, ages))
+        ends = np.asarray(np.searchsorted(nodes, ages))
         with np.errstate(all="ignore"):
-            odds = np.array([self.chain(each).odds(*where) for each in draws])
+            odds = np.array([self.chain(each).odds(nodes, past, ends) for each in draws])
             shares = odds[:, 1] / odds.sum(axis=1)
         groups = {
             "screen_detected": gaps >= 0,

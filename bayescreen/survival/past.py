@@ -22,7 +22,7 @@ def unfold(
     """List (person, age, term) for each age at which someone may last have been healthy.
 
     `age_of(person, k)` is the age at the negative screen that has k after it. The term is 2k for
-    that screen, and 2k + 1 for birth with k after it. If screens are `perfect`, the latest is enough.
+    that screen, and 2k + 1 for birth with k after it. `perfect` screens need the latest only.
     """
     person, later = runs(1 + negatives * (not perfect))
     birth, ages = later == negatives[person], np.zeros(len(person))
