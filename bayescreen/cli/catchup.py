@@ -1,12 +1,13 @@
 """`bayescreen catch-up`."""
 
 from contextlib import nullcontext
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
+from bayescreen.cli.reading import takes_data
 
 FILES = (
     "classic.nc",
@@ -19,8 +20,9 @@ FILES = (
 )
 
 
+@takes_data()
 def command(
-    data: o.Data,
+    rates: Any,
     trend: Annotated[
         float | None,
         Option(help="Fix the yearly rise in incidence, in cases per person-year, such as 0.0003."),
@@ -39,16 +41,11 @@ def command(
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
-    sheet: o.Sheet = None,
-    column: o.Columns = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
 ) -> None:
     """Fit the classic and the catch-up model to a trial's rates."""
     import bayescreen as bs
     from bayescreen.files import staged, write_csv
 
-    rates = common.read_data(data, sheet=sheet, column=column, encoding=encoding, decimal=decimal)
     fixed = {"trend": trend, "sojourn": sojourn, "sensitivity": sensitivity}
     sampling = {"draws": draws, "tune": tune, "chains": chains, "sampler": sampler}
     with staged(out, FILES, overwrite=overwrite) if out else nullcontext() as folder:

@@ -4,33 +4,18 @@ from typing import Any
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
+from bayescreen.cli.reading import takes_data
 
 
+@takes_data()
 def command(
-    data: o.Data,
+    found: Any,
     model: o.Model = None,
     json: o.Json = False,
-    age: o.Age = None,
-    years_to_next: o.YearsToNext = None,
-    sheet: o.Sheet = None,
-    column: o.Columns = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_format: o.DateFormat = None,
 ) -> None:
     """Say how the data were read. With a fixed model, set observed against expected."""
     from bayescreen.display import shown
 
-    found = common.read_data(
-        data,
-        age=age,
-        years_to_next=years_to_next,
-        sheet=sheet,
-        column=column,
-        encoding=encoding,
-        decimal=decimal,
-        date_format=date_format,
-    )
     totals = ("people", "screen_detected", "interval_cancers", "simulated", "citation")
     result = {"name": found.name, "kind": found.kind, "log_likelihood": None}
     result |= {key: getattr(found, key, None) for key in totals} | {"notes": list(found.notes)}

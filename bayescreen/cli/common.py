@@ -12,53 +12,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from bayescreen.errors import InputError, unknown
+from bayescreen.errors import InputError
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-
-
-def read_data(
-    sources: list[str], *, column: list[str] | None = None, several: bool = False, **options: Any
-) -> Any:
-    """Read DATA. With `several`, give a list of the data sets that the arguments make up."""
-    from bayescreen.data import read
-    from bayescreen.examples import EXAMPLES, example
-
-    options = {key: value for key, value in options.items() if value is not None}
-    options |= {"columns": pairs(column, "--column")} if column else {}
-    found, waiting = [], list(sources)
-    while waiting:
-        source = waiting.pop(0)
-        if Path(source).is_file():
-            try:
-                found.append(read(source, **options))
-            except InputError as error:
-                if not (waiting and "Give the table of" in str(error)):
-                    raise
-                found.append(read(source, waiting.pop(0), **options))
-        elif source in EXAMPLES:
-            found.append(_with_age(example(source), options))
-        elif Path(source).suffix or Path(source).exists():
-            raise InputError(f"{source}: no such file.")
-        else:
-            raise InputError(f"{source}: no such file, and {unknown('example', source, EXAMPLES)}")
-    if len(found) > 1 and not several:
-        raise InputError("this command takes one data set: one file, or the two history files.")
-    return found if several else found[0]
-
-
-def _with_age(data: Any, options: Mapping[str, Any]) -> Any:
-    """Give an age to an example of rates that was published without one."""
-    from dataclasses import replace
-
-    from bayescreen.data import read
-
-    if "age" not in options:
-        return data
-    if data.kind != "rates":
-        raise InputError(f"{data.name} has its own ages, so --age does not apply.")
-    aged = read(data.table.drop(columns="age"), age=options["age"])
-    return replace(data, table=aged.table, notes=(*data.notes, *aged.notes))
 
 
 def read_source(source: str, draws: Path | None) -> Any:

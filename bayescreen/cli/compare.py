@@ -1,15 +1,17 @@
 """`bayescreen compare`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
+from bayescreen.cli.reading import takes_data
 
 
+@takes_data(several=True)
 def command(
-    data: o.Data,
+    datasets: list[Any],
     model: Annotated[list[str], Option(help="A model file or name. Give two or more.")],
     seed: o.Seed = None,
     out: o.Folder = None,
@@ -18,13 +20,6 @@ def command(
     draws: o.SamplerDraws = 1000,
     tune: o.Tune = None,
     chains: o.Chains = 4,
-    age: o.Age = None,
-    years_to_next: o.YearsToNext = None,
-    sheet: o.Sheet = None,
-    column: o.Columns = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_format: o.DateFormat = None,
 ) -> None:
     """Fit several models and rank them by how well each predicts a person left out.
 
@@ -37,17 +32,6 @@ def command(
     from bayescreen.inference.comparison import check_models, distinct_names
     from bayescreen.outcomes.standard import standard_lead_times, standard_table
 
-    datasets = common.read_data(
-        data,
-        several=True,
-        age=age,
-        years_to_next=years_to_next,
-        sheet=sheet,
-        column=column,
-        encoding=encoding,
-        decimal=decimal,
-        date_format=date_format,
-    )
     loaded = [bs.Model.load(each) for each in model]
     check_models([each.resolve(each.prepare(datasets)) for each in loaded])
     models = dict(zip(distinct_names(loaded), loaded, strict=True))

@@ -1,18 +1,20 @@
 """`bayescreen fit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
+from bayescreen.cli.reading import takes_data
 
 FILES = ("fit.nc", "summary.csv", "lead_time.csv", "report.html")
 
 
+@takes_data(several=True)
 def command(
-    data: o.Data,
+    datasets: list[Any],
     model: o.Model = None,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("results"),
     seed: o.Seed = None,
@@ -33,30 +35,12 @@ def command(
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
-    age: o.Age = None,
-    years_to_next: o.YearsToNext = None,
-    sheet: o.Sheet = None,
-    column: o.Columns = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_format: o.DateFormat = None,
 ) -> None:
     """Fit onset, sojourn and sensitivity. Several data sets share their parameters."""
     import bayescreen as bs
     from bayescreen.files import staged, write_csv
     from bayescreen.outcomes.standard import standard_lead_times, standard_table
 
-    datasets = common.read_data(
-        data,
-        several=True,
-        age=age,
-        years_to_next=years_to_next,
-        sheet=sheet,
-        column=column,
-        encoding=encoding,
-        decimal=decimal,
-        date_format=date_format,
-    )
     chosen = bs.Model.load(model) if model else bs.Model()
     if pooled and not by:
         raise bs.InputError("--pooled goes with --by.")

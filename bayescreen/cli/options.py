@@ -7,37 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-_READING = "Reading the data"
 _SAMPLING = "Sampling"
-
-Data = Annotated[
-    list[str],
-    Argument(metavar="DATA...", help="A file, the two history files, or an example such as cnbss."),
-]
-Age = Annotated[
-    str | None, Option(help="Age at entry, if no column has it.", rich_help_panel=_READING)
-]
-YearsToNext = Annotated[
-    str | None,
-    Option(help="Time to the next screen, if no column has it.", rich_help_panel=_READING),
-]
-Sheet = Annotated[str | None, Option(help="The workbook's sheet.", rich_help_panel=_READING)]
-Columns = Annotated[
-    list[str] | None,
-    Option(
-        "--column",
-        metavar="OURS=YOURS",
-        help="Name a column by hand. May be repeated.",
-        rich_help_panel=_READING,
-    ),
-]
-Encoding = Annotated[
-    str | None, Option(help="The text's encoding, such as cp1250.", rich_help_panel=_READING)
-]
-Decimal = Annotated[str | None, Option(help="The decimal mark: . or ,", rich_help_panel=_READING)]
-DateFormat = Annotated[
-    str | None, Option(help="How dates are written, such as %d/%m/%Y.", rich_help_panel=_READING)
-]
 
 Model = Annotated[str | None, Option(help="A model file, or a named model such as wu2007.")]
 Method = Annotated[str, Option(metavar="nuts|mle", help="Posterior, or maximum likelihood.")]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from bayescreen.cli import common
+from bayescreen.cli import common, reading
 from bayescreen.cli import options as o
 from bayescreen.errors import InputError, blaming
 
@@ -68,8 +68,8 @@ def command(
             rich_help_panel=_TABLES,
         ),
     ] = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
+    encoding: reading.Encoding = None,
+    decimal: reading.Decimal = None,
     fit: Annotated[
         list[Path] | None, Option(help="Take estimates from a saved fit. May be repeated.")
     ] = None,

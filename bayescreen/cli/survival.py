@@ -3,12 +3,13 @@
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
+from bayescreen.cli.reading import takes_data
 
 FILES = (
     "fit.nc",
@@ -21,8 +22,9 @@ FILES = (
 )
 
 
+@takes_data()
 def command(
-    data: o.Data,
+    trial: Any,
     model: Annotated[Path | None, Option(help="A TOML file of hazards and priors.")] = None,
     method: o.Method = "nuts",
     sensitivity: Annotated[
@@ -41,11 +43,6 @@ def command(
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
-    sheet: o.Sheet = None,
-    column: o.Columns = None,
-    encoding: o.Encoding = None,
-    decimal: o.Decimal = None,
-    date_format: o.DateFormat = None,
 ) -> None:
     """Correct the survival of screen-detected cases for lead time, length and over-detection."""
     import bayescreen as bs
@@ -53,8 +50,6 @@ def command(
 
     chosen = bs.survival.Model.load(model) if model else bs.survival.Model()
     chosen = chosen if sensitivity is None else replace(chosen, sensitivity=sensitivity)
-    reading = {"sheet": sheet, "encoding": encoding, "decimal": decimal, "date_format": date_format}
-    trial = common.read_data(data, column=column, several=False, **reading)
     with staged(out, FILES, overwrite=overwrite) if out else nullcontext() as folder:
         fit = chosen.fit(
             trial,
