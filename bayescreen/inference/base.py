@@ -151,9 +151,9 @@ class BaseModel(ABC):
         draws, chains
             Draws kept in each of this many chains.
         tune
-            Draws for tuning each chain; by default 150 if the posterior is near normal, else 400.
+            Draws for tuning each chain; by default 150 to 400, as the posterior's shape requires.
         target_accept
-            NUTS's acceptance rate; by default 0.72 to 0.98, as the posterior's shape requires.
+            NUTS's acceptance rate; by default 0.75 to 0.97, as the posterior's shape requires.
             After divergences it is raised, and sampling repeated, up to twice.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.

@@ -18,7 +18,7 @@ from bayescreen.inference import checks, compat, mle, modes, quantities
 from bayescreen.inference.checks import Check, Evidence, listing
 from bayescreen.inference.fit import GROUP, Fit
 from bayescreen.inference.provenance import provenance
-from bayescreen.inference.sampling import Settings, Start, sample
+from bayescreen.inference.sampling import Settings, sample
 from bayescreen.inference.space import Space
 from bayescreen.likelihood.base import Likelihood, Predictions, thin
 from bayescreen.progress import progress
@@ -98,7 +98,7 @@ def _nuts(job: _Job) -> _Estimate:
     order = np.argsort(-shares)
     best, began = peaks[order[0]], time.perf_counter()
     x, stats, used, notes = sample(
-        space, job.likelihood, Start(best.x, best.root(scale)), job.settings, job.rng
+        space, job.likelihood, (best.x, best.root(scale)), job.settings, job.rng
     )
     record = asdict(used) | {"sampling_seconds": time.perf_counter() - began}
     del record["progressbar"]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Generator
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,6 +15,7 @@ import xarray as xr
 
 from bayescreen.arrays import Array
 from bayescreen.inference import compat
+from bayescreen.inference.chart import Chart
 from bayescreen.inference.space import Objective, Space
 from bayescreen.likelihood.base import Likelihood
 from bayescreen.parallel import cores
@@ -20,6 +23,11 @@ from bayescreen.progress import progress
 
 _RETRIES, _TUNE = 2, 400
 _SHARED_STATS = ("diverging", "energy", "n_steps", "step_size")
+_RENAMED = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
+#: Up to each departure from a normal posterior, the acceptance rate and the draws for tuning.
+_EFFORT = ((0.2, 0.75, 150), (0.8, 0.88, 250), (np.inf, 0.97, _TUNE))
+
+Runs = Generator[tuple[Array, xr.Dataset], None, None]
 
 
 @dataclass(frozen=True)
@@ -34,104 +42,105 @@ class Settings:
     progressbar: bool
 
 
-@dataclass(frozen=True)
-class Start:
-    """The best mode, and a square root of the covariance about it."""
-
-    x: Array
-    root: Array
-
-    def near(self, rng: np.random.Generator) -> Array:
-        """A point in the coordinates in which that covariance is the identity."""
-        return rng.uniform(-1, 1, len(self.x))
-
-
 def sample(
-    space: Space, likelihood: Likelihood, start: Start, settings: Settings, rng: np.random.Generator
+    space: Space,
+    likelihood: Likelihood,
+    mode: tuple[Array, Array],
+    settings: Settings,
+    rng: np.random.Generator,
 ) -> tuple[Array, xr.Dataset, Settings, list[str]]:
-    """Give the points by chain and draw, the sampler's statistics, the settings used, and notes."""
-    run = _nutpie if settings.sampler == "nutpie" else _pymc
-    accept, tune = _effort(space.log_posterior(likelihood), start, rng)
-    accept, notes = settings.target_accept or accept, []
-    # PyMC's sampler does not start from the mode's covariance, so it always needs the full tuning.
-    tune = settings.tune or (tune if run is _nutpie else _TUNE)
-    for attempt in range(_RETRIES + 1):
-        used = replace(settings, target_accept=accept, tune=tune)
-        x, stats = run(space, likelihood, start, used, int(rng.integers(2**31)))
-        diverged = int(stats["diverging"].sum())
-        if not diverged or attempt == _RETRIES:
-            break
+    """Give the points by chain and draw, the sampler's statistics, the settings used, and notes.
+
+    `mode` is the best mode, and a square root of the covariance about it.
+    """
+    posterior, points = space.log_posterior(likelihood), rng.standard_normal((40, space.size))
+    chart = Chart.about(posterior, *mode)
+    charts = [chart, chart.unsheared()] if settings.sampler == "nutpie" else [chart.unsheared()]
+    departures = [each.departure(posterior, points) for each in charts]
+    chart = charts[int(np.argmin(departures))]
+    accept, tune = next((a, t) for most, a, t in _EFFORT if min(departures) <= most)
+    # PyMC's sampler does not use the chart, so it always needs the full tuning.
+    run, tune = (_nutpie, tune) if settings.sampler == "nutpie" else (_pymc, _TUNE)
+    accept, tune, notes = settings.target_accept or accept, settings.tune or tune, []
+    for retries in range(_RETRIES, -1, -1):
+        used, chains = replace(settings, target_accept=accept, tune=tune), []
+        with closing(run(space, likelihood, chart, used, int(rng.integers(2**30)))) as running:
+            for x, stats in running:
+                if retries and stats["diverging"].any():
+                    break
+                chains.append((x, stats))
+            else:
+                break
         stricter = 1 - (1 - accept) / 4
         notes.append(
-            f"{diverged} of the draws diverged at target_accept {accept:.4g}, "
+            f"Some draws diverged at target_accept {accept:.4g}, "
             f"so sampling was done again at {stricter:.4g}."
         )
         accept, tune = stricter, settings.tune or _TUNE
-    stats.attrs = {}
-    return x, stats, used, notes
-
-
-def _effort(posterior: Objective, start: Start, rng: np.random.Generator) -> tuple[float, int]:
-    """The acceptance rate and the tuning that suit how far the posterior is from normal."""
-    points = rng.standard_normal((40, len(start.x)))
-    heights = np.array([posterior(start.x + start.root @ y)[0] + y @ y / 2 for y in points])
-    departure = np.quantile(abs(heights - posterior(start.x)[0]), 0.75, method="higher")
-    return (0.72, 150) if departure < 0.3 else (0.9 if departure < 1.5 else 0.98, _TUNE)
+    stats = xr.concat([each for _, each in chains], "chain").drop_attrs()
+    x = np.concatenate([each for each, _ in chains])
+    return x, stats.assign_coords(chain=range(len(x))), used, notes
 
 
 def _nutpie(
-    space: Space, likelihood: Likelihood, start: Start, settings: Settings, seed: int
-) -> tuple[Array, xr.Dataset]:
+    space: Space, likelihood: Likelihood, chart: Chart, settings: Settings, seed: int
+) -> Runs:
+    """Yield one chain after another, so that a run which has diverged can be given up early."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    posterior = space.log_posterior(likelihood)
-
-    def whitened(y: Array) -> tuple[float, Array]:
-        with np.errstate(all="ignore"):
-            value, gradient = posterior(start.x + start.root @ y)
-        return value, gradient @ start.root
-
-    total = settings.chains * (settings.tune + settings.draws)
+    objective = chart.pull(space.log_posterior(likelihood))
+    total, threads = (
+        settings.chains * (settings.tune + settings.draws),
+        _threads(objective, space.size),
+    )
     with progress("Sampling", total, settings.progressbar) as advance:
         model = from_pyfunc(
             space.size,
-            lambda: whitened,
-            lambda *seeds: _recorder(start, advance),
+            lambda: objective,
+            lambda *seeds: _recorder(chart, advance),
             [np.dtype("float64")],
             [(space.size,)],
             ["x"],
-            make_initial_point_fn=lambda seed: start.near(np.random.default_rng(seed)),
+            make_initial_point_fn=lambda seed: _near(np.random.default_rng(seed), space.size),
         )
-        running = nutpie.sample(
-            model,
-            draws=settings.draws,
-            tune=settings.tune,
-            chains=settings.chains,
-            cores=min(settings.chains, _threads(whitened, space.size)),
-            seed=seed,
-            target_accept=settings.target_accept,
-            save_warmup=False,
-            progress_bar=False,
-            blocking=False,  # else Ctrl-C would return the draws so far, as if they were all
-            mass_matrix_eigval_cutoff=2.0,
-            **compat.low_rank(),
+        started = (
+            nutpie.sample(
+                model,
+                draws=settings.draws,
+                tune=settings.tune,
+                chains=1,
+                seed=seed + chain,
+                target_accept=settings.target_accept,
+                save_warmup=False,
+                progress_bar=False,
+                blocking=False,  # else Ctrl-C would return the draws so far, as if they were all
+                mass_matrix_eigval_cutoff=2.0,
+                **compat.low_rank(),
+            )
+            for chain in range(settings.chains)
         )
+        running = list(itertools.islice(started, threads))
         try:
-            trace = running.wait()
-        except BaseException:
-            running.cancel()
-            raise
-    stats = compat.group(trace, "sample_stats")
-    names = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
-    stats = stats[[*_SHARED_STATS, *names]].rename(names)
-    return compat.group(trace, "posterior")["x"].to_numpy(), stats
+            while running:
+                trace = running[0].wait()
+                running = [*running[1:], *itertools.islice(started, 1)]
+                stats = compat.group(trace, "sample_stats")[[*_SHARED_STATS, *_RENAMED]]
+                yield compat.group(trace, "posterior")["x"].to_numpy(), stats.rename(_RENAMED)
+        finally:
+            for each in running:
+                each.cancel()
 
 
-def _recorder(start: Start, advance: Callable[[], None]) -> Callable[[Array], dict[str, Array]]:
+def _near(rng: np.random.Generator, size: int) -> Array:
+    """Where a chain starts, in the chart's coordinates."""
+    return rng.uniform(-1, 1, size)
+
+
+def _recorder(chart: Chart, advance: Callable[[], None]) -> Callable[[Array], dict[str, Array]]:
     def record(y: Array) -> dict[str, Array]:
         advance()
-        return {"x": start.x + start.root @ y}
+        return {"x": chart.point(y)}
 
     return record
 
@@ -150,8 +159,8 @@ def _threads(objective: Objective, size: int) -> int:
 
 
 def _pymc(
-    space: Space, likelihood: Likelihood, start: Start, settings: Settings, seed: int
-) -> tuple[Array, xr.Dataset]:
+    space: Space, likelihood: Likelihood, chart: Chart, settings: Settings, seed: int
+) -> Runs:
     import pymc as pm
 
     from bayescreen.inference.build import build, random_variables
@@ -161,7 +170,7 @@ def _pymc(
 
     def initial() -> dict[str, Any]:
         flat = layout.fixed.copy()
-        flat[layout.free] = space.drawn(start.x + start.root @ start.near(rng))
+        flat[layout.free] = space.drawn(chart.point(_near(rng, space.size)))
         return {name: flat[each] for name, each in slots.items()}
 
     warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
@@ -186,5 +195,4 @@ def _pymc(
         flat[..., each] = compat.group(trace, "posterior")[name].to_numpy()
     pairs = zip(space.supports, layout.free, strict=True)
     x = np.stack([support.link(flat[..., slot]) for support, slot in pairs], axis=-1)
-    names = [*_SHARED_STATS, "lp", "tree_depth", "acceptance_rate"]
-    return x, compat.group(trace, "sample_stats")[names]
+    yield x, compat.group(trace, "sample_stats")[[*_SHARED_STATS, *_RENAMED.values()]]

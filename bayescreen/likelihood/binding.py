@@ -24,6 +24,7 @@ Back = Callable[[Array, Array], None]
 _STEP = 1e-5
 #: With more patterns of covariates than this among histories, their effect is interpolated.
 _MOST_PATTERNS = 12
+_MOST_AGES = 50_000
 
 
 class Binding:
@@ -31,7 +32,7 @@ class Binding:
 
     def __init__(self, disease: Disease, design: Design, resolution: int) -> None:
         self.shape, self.size = design.shape, disease.layout.size
-        self._sensitivity = _Sensitivity(disease, design)
+        self._sensitivity = _Sensitivity(disease, design, resolution)
         families = (disease.onset, disease.sojourn)
         groups = _Groups(families, design, screens=False)
         covariates = [_covariates(family, design, screens=False) for family in families]
@@ -185,13 +186,16 @@ class _Curve:
 class _Sensitivity:
     """The sensitivity of each distinct kind of screen. `pattern` gives each screen's kind."""
 
-    def __init__(self, disease: Disease, design: Design) -> None:
+    def __init__(self, disease: Disease, design: Design, resolution: int) -> None:
         self.family = family = disease.sensitivity
         groups = _Groups([family], design, screens=True)
         covariates = _covariates(family, design, screens=True)
-        columns = groups.codes + list(covariates.T) + [design.screen_age] * family.uses_age
+        ages = design.screen_age
+        if resolution == 1 and len(ages) > _MOST_AGES:
+            ages = np.round(ages * 512) / 512  # within hours, and few enough to stay in the cache
+        columns = groups.codes + list(covariates.T) + [ages] * family.uses_age
         self.pattern, examples = _distinct(columns, len(design.screen_age))
-        self.ages, self.covariates = design.screen_age[examples], covariates[examples]
+        self.ages, self.covariates = ages[examples], covariates[examples]
         self.slots = disease.slots(family, groups.levels(examples))
         self.effect_slots = disease.layout.slots.get("sensitivity_effect")
 

@@ -61,6 +61,9 @@ def plot_priors(fit: Fit) -> Figure:
     for ax, (label, slot) in zip(panels.flat, free.items(), strict=False):
         prior, posterior = fit.prior_values[:, slot], fit.values[:, slot]
         ends = [*np.quantile(prior, [0.03, 0.95]), *np.quantile(posterior, [0.001, 0.999])]
+        # A posterior far narrower than its prior would vanish on the prior's scale.
+        reach = 8 * (ends[3] - ends[2])
+        ends = np.clip(ends, ends[2] - reach, ends[3] + reach).tolist()
         for draws, name, look in (
             (prior, "prior", {"color": style.GREY, "linestyle": "--"}),
             (posterior, "posterior", {"color": style.line(0)["color"], "fill": True, "alpha": 0.6}),

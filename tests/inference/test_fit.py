@@ -6,6 +6,7 @@ from scipy import stats
 
 import bayescreen as bs
 from bayescreen.inference import sampling
+from bayescreen.inference.chart import Chart
 from tests import reference as ref
 from tests.inference.toy import Toy
 
@@ -255,3 +256,19 @@ def test_agrees_with_baclavas_posterior(shared):
 def test_refuses_bad_options(options, message):
     with pytest.raises(bs.InputError, match=message):
         bs.Model().fit(bs.example("cnbss"), **options)
+
+
+def test_the_chart_keeps_volume_and_straightens_a_banana():
+    def banana(x):
+        off = (x[1] - 0.3 * x[0] ** 2) / 0.1
+        return -(x[0] ** 2 + off**2) / 2, np.array([-x[0] + 6 * x[0] * off, -10 * off])
+
+    chart, y = Chart.about(banana, np.zeros(2), np.diag([1, 0.1])), np.array([1.3, -0.4])
+    steps, pulled = 1e-6 * np.eye(2), chart.pull(banana)
+    jacobian = [(chart.point(y + h) - chart.point(y - h)) / 2e-6 for h in steps]
+    assert np.linalg.det(jacobian) == pytest.approx(0.1)
+    assert pulled(y)[1] == pytest.approx(
+        [(pulled(y + h)[0] - pulled(y - h)[0]) / 2e-6 for h in steps]
+    )
+    points = np.random.default_rng(1).standard_normal((100, 2))
+    assert chart.departure(banana, points) < chart.unsheared().departure(banana, points) / 5
