@@ -61,7 +61,7 @@ def plot_interval_cancers(fits: Sequence[Fit], ax: Axes | None = None) -> Figure
     ax.plot(years, background, ":", color=style.GREY, label=f"without screening, {name}")
     for source, label, marker in [
         ("interval", "interval cancers", "o"),
-        ("control", "control arm", "D"),
+        ("control", "control arm", "x"),
     ]:
         if len(rows := table[table["source"] == source]):
             middle, bars = (rows["start"] + rows["end"]) / 2, _poisson(rows["cases"].to_numpy())

@@ -22,7 +22,7 @@ _RATES = {
     "distant": ("Incidence of distant disease", "cases", "person_years"),
     "mortality": ("Mortality from the cancer", "deaths", "population"),
 }
-_AXES = {"age": "Age (years)", "year": "Year"}
+_AXES = {"age": "age, years", "year": "year"}
 #: Rates are drawn where the population is at least this share of its largest.
 _THINNEST = 0.08
 
@@ -38,7 +38,7 @@ def plot(result: Projection, what: str, *, by: str = "age", ax: Axes | None = No
     table = result.table([by, "stage"] if what == "distant" else by)
     table = table[table["stage"] == "distant"] if what == "distant" else table
     table = table[table["population"] >= _THINNEST * table["population"].max()]
-    ax = style.axes(ax, x, f"{events.capitalize()} per 100,000 person-years", (5.2, 4.2))
+    ax = style.axes(ax, x, f"{events} per 100,000 person-years", (5.2, 4.2))
     for (model, scenario), rows in table.groupby(["model", "scenario"], sort=False):
         look = style.line(result.scenarios.index(scenario)) | _model(model, rows)
         label = style.text(f"{model}, {scenario}")
@@ -49,7 +49,7 @@ def plot(result: Projection, what: str, *, by: str = "age", ax: Axes | None = No
 
 def registry(result: RegistryComparison, *, by: str = "year", ax: Axes | None = None) -> Figure:
     """Draw a registry's rates as points, and each model's as a line, for each stage."""
-    ax = style.axes(ax, _axis(by), "Cases per 100,000 men a year", (5.2, 4.2))
+    ax = style.axes(ax, _axis(by), "cases per 100,000 men a year", (5.2, 4.2))
     table = result.table.assign(x=[sum(band(label) or ()) / 2 for label in result.table[by]])
     stages = [stage for stage in STAGES if stage in set(table["stage"])] or ["all"]
     sums = table.groupby(["stage", "model", "x"])[["observed", "expected", "population"]].sum()
@@ -58,7 +58,7 @@ def registry(result: RegistryComparison, *, by: str = "year", ax: Axes | None = 
         for i, model in enumerate(table["model"].unique()):
             rows = rates.loc[stage, model]
             if not i:
-                mark, label = style.point(k)["marker"], f"Observed, {stage}"
+                mark, label = style.point(k)["marker"], f"observed, {stage}"
                 ax.plot(rows.index, rows["observed"], f"k{mark}", markersize=3, label=label)
             ax.plot(
                 rows.index, rows["expected"], label=f"{model}, {stage}", **style.line(2 * k + i)
@@ -84,7 +84,7 @@ def _model(name: str, rows: pd.DataFrame) -> dict[str, Any]:
 def _tradeoff(result: Projection, ax: Axes | None) -> Figure:
     if len(result.scenarios) == 1:
         raise InputError("nobody is screened, so there is no trade-off to plot.")
-    ax = style.axes(ax, "Overdiagnosed per 1,000 men", "Deaths averted per 1,000 men", (5.2, 4.2))
+    ax = style.axes(ax, "overdiagnosed per 1,000 men", "deaths averted per 1,000 men", (5.2, 4.2))
     summary = result.summary().set_index("outcome")
     for (model, scenario), rows in summary.groupby(["model", "scenario"], sort=False):
         if k := result.scenarios.index(scenario):

@@ -29,7 +29,9 @@ def page(result: StudyResult) -> str:
         *([Section("Calibration", [ranks, plot_ranks(result)])] if ranked else []),
         Section("Share of fits that did not pass each check", [result.flagged()]),
     ]
-    verdict = Verdict.of(result.warnings, "Every fit converged, and no ranks are far from uniform.")
+    verdict = Verdict.of(
+        result.warnings, "Every fit converged." + " No ranks are far from uniform." * bool(ranked)
+    )
     return render("Simulation study", result.heading(), verdict, sections)
 
 

@@ -51,8 +51,10 @@ class StudyResult(Shown):
         return self._summary.copy()
 
     def flagged(self) -> pd.DataFrame:
-        """The share of fits that did not pass each check."""
-        flags = self.fits["flags"].str.get_dummies("; ")
+        """The share of fits that did not pass each check. For convergence, see `summary`."""
+        flags = (
+            self.fits["flags"].str.get_dummies("; ").drop(columns="convergence", errors="ignore")
+        )
         return flags.groupby([self.fits[key] for key in CELL], sort=False).mean().reset_index()
 
     def plot(self) -> Figure:
