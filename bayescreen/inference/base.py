@@ -154,7 +154,7 @@ class BaseModel(ABC):
             Draws for tuning each chain; by default 150 to 400, as the posterior's shape requires.
         target_accept
             NUTS's acceptance rate; by default 0.75 to 0.97, as the posterior's shape requires.
-            After divergences it is raised, and sampling repeated, up to twice.
+            When a chain diverges it is raised, and that chain repeated, up to twice.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
         starts

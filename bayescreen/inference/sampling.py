@@ -62,9 +62,12 @@ def sample(
     # PyMC's sampler does not use the chart, so it always needs the full tuning.
     run, tune = (_nutpie, tune) if settings.sampler == "nutpie" else (_pymc, _TUNE)
     accept, tune, notes = settings.target_accept or accept, settings.tune or tune, []
+    chains: list[tuple[Array, xr.Dataset]] = []
     for retries in range(_RETRIES, -1, -1):
-        used, chains = replace(settings, target_accept=accept, tune=tune), []
-        with closing(run(space, likelihood, chart, used, int(rng.integers(2**30)))) as running:
+        kept = sum(len(x) for x, _ in chains)
+        used = replace(settings, target_accept=accept, tune=tune)
+        rest = replace(used, chains=settings.chains - kept)
+        with closing(run(space, likelihood, chart, rest, int(rng.integers(2**30)))) as running:
             for x, stats in running:
                 if retries and stats["diverging"].any():
                     break
@@ -73,8 +76,8 @@ def sample(
                 break
         stricter = 1 - (1 - accept) / 4
         notes.append(
-            f"Some draws diverged at target_accept {accept:.4g}, "
-            f"so sampling was done again at {stricter:.4g}."
+            f"Some draws diverged at target_accept {accept:.4g}, so sampling was done again at "
+            f"{stricter:.4g}, from chain {sum(len(x) for x, _ in chains) + 1} on."
         )
         accept, tune = stricter, settings.tune or _TUNE
     stats = xr.concat([each for _, each in chains], "chain").drop_attrs()

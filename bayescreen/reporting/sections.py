@@ -92,6 +92,9 @@ def repeat(fit: Fit, title: str = "To repeat this fit") -> Section:
         totals = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in source.totals.items())
         data += [f"Data: {source}, {source.kind}. {totals}", [*source.notes], source.citation]
     settings = {k: v for k, v in fit.settings.items() if k != "versions" and "seconds" not in k}
+    for name in ("tune", "target_accept"):  # as arguments, they would change the first attempt
+        if name in settings:
+            settings[f"{name} (at the last attempt)"] = settings.pop(name)
     shown = {"method": fit.method} | settings | fit.settings["versions"]
     lines = "\n".join(f"{name} = {value}" for name, value in shown.items())
     model = Code(tomli_w.dumps(fit.model.to_dict()))
