@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,7 @@ from bayescreen.inference import storage
 from bayescreen.inference.checks import Check
 from bayescreen.inference.provenance import Provenance, provenance
 from bayescreen.inference.quantities import columns, describe
+from bayescreen.likelihood.base import thin
 
 if TYPE_CHECKING:
     from bayescreen.inference.base import BaseModel
@@ -168,6 +169,25 @@ class Fit(Shown):
         if [provenance(each).digest for each in given] != [p.digest for p in self.provenance]:
             raise InputError("these are different data from those that the model was fitted to.")
         return given
+
+    def pointwise(self, data: Any = None, draws: int = 1000) -> Iterator[tuple[Array, Array]]:
+        """Yield the log-likelihood person by person, a few thousand people at a time.
+
+        Parameters
+        ----------
+        data
+            The data again, for a fit that was saved without its individual records.
+        draws
+            At most this many are used, evenly spread.
+
+        Yields
+        ------
+        terms : array
+            Draws by terms. Histories have a term for each person, in their order.
+        people : array
+            How many people share each term.
+        """
+        return self.model.likelihood(self.require_data(data)).pointwise(thin(self.values, draws))
 
     def save(self, path: PathLike, *, records: bool = False) -> None:
         """Write one netCDF file that `load` and ArviZ open. A failure leaves an earlier one whole.

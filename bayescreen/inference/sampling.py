@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import itertools
+import sys
 import time
 import warnings
 from collections.abc import Callable, Generator
-from contextlib import closing
+from contextlib import closing, redirect_stdout
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -177,22 +178,23 @@ def _pymc(
         return {name: flat[each] for name, each in slots.items()}
 
     warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an experimental")
-    trace = pm.sample(
-        settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=1,  # worker processes would need a __main__ guard in the user's script
-        model=build(layout, likelihood),
-        nuts_sampler="pymc",
-        init="adapt_full",
-        initvals=[initial() for _ in range(settings.chains)],
-        target_accept=settings.target_accept,
-        var_names=list(slots),
-        random_seed=seed,
-        progressbar=settings.progressbar,
-        quiet=not settings.progressbar,
-        compute_convergence_checks=False,
-    )
+    with redirect_stdout(sys.stderr):  # where all our progress goes
+        trace = pm.sample(
+            settings.draws,
+            tune=settings.tune,
+            chains=settings.chains,
+            cores=1,  # worker processes would need a __main__ guard in the user's script
+            model=build(layout, likelihood),
+            nuts_sampler="pymc",
+            init="adapt_full",
+            initvals=[initial() for _ in range(settings.chains)],
+            target_accept=settings.target_accept,
+            var_names=list(slots),
+            random_seed=seed,
+            progressbar=settings.progressbar,
+            quiet=not settings.progressbar,
+            compute_convergence_checks=False,
+        )
     flat = np.empty((settings.chains, settings.draws, layout.size))
     for name, each in slots.items():
         flat[..., each] = compat.group(trace, "posterior")[name].to_numpy()

@@ -17,6 +17,7 @@ from bayescreen.errors import InputError
 from bayescreen.families.disease import Curves
 from bayescreen.families.priors import number
 from bayescreen.inference.base import seed, whole
+from bayescreen.inference.model import Model
 from bayescreen.outcomes.sources import Given, Source, as_draws
 
 _MOST_PEOPLE = 100_000_000
@@ -118,6 +119,7 @@ def simulate(
         With `truth`, a pair of those and a DataFrame.
     """
     trial = Trial.read(ages, people, rounds, every, attendance, dropout, histories)
+    source = with_reference_age(source, trial) if isinstance(source, Model) else source
     used, lots = seed(random_seed), as_draws(source)
     rng = np.random.default_rng(used)
     sizes = np.array([len(each.values) for each in lots])
@@ -133,6 +135,14 @@ def simulate(
     data, hidden = run(trial, [(g, lot.disease.curves(values, g)) for g in groups], rng, truth)
     data = replace(data, notes=(f"Simulated from {lot.name}, with seed {used}.",))
     return (data, hidden) if truth else data
+
+
+def with_reference_age(model: Model, trial: Trial) -> Model:
+    """Give a truth the reference age that a fit would take from its data."""
+    if getattr(model.sensitivity, "reference_age", 0) is not None:
+        return model
+    changes: Any = {"reference_age": round(float(np.mean(trial.ages)), 9)}
+    return Model(model.onset, model.sojourn, replace(model.sensitivity, **changes), name=model.name)
 
 
 def run(

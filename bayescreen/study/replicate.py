@@ -7,7 +7,7 @@ import json
 import warnings
 import zlib
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from bayescreen.inference.quantities import Quantity, columns
 from bayescreen.inference.space import Space
 from bayescreen.likelihood.base import thin
 from bayescreen.outcomes import simulation
-from bayescreen.outcomes.simulation import Trial
+from bayescreen.outcomes.simulation import Trial, with_reference_age
 
 FORMAT = 1
 #: A rank is the number of this many posterior draws that lie below the truth.
@@ -72,14 +72,6 @@ def run(task: Replicate) -> Record:
     flags = [name for name, check in fit.checks.items() if check.verdict != "pass"]
     outcome = {"status": _status(fit), "error": "", "flags": flags}
     return record | outcome | {"parameters": _against_truth(fit, truth, values)}
-
-
-def with_reference_age(model: Model, trial: Trial) -> Model:
-    """Give a truth the reference age that a fit would take from its data."""
-    if getattr(model.sensitivity, "reference_age", 0) is not None:
-        return model
-    changes: Any = {"reference_age": round(float(np.mean(trial.ages)), 9)}
-    return Model(model.onset, model.sojourn, replace(model.sensitivity, **changes))
 
 
 def _status(fit: Fit) -> str:

@@ -51,6 +51,11 @@ def test_fit_writes_its_results_and_replaces_them_only_on_request(cli):
     assert sorted(os.listdir("out")) == ["fit.nc", "lead_time.csv", "summary.csv"]
 
 
+def test_pymcs_sampler_prints_nothing_beside_the_json(cli):
+    line = "fit cnbss2 --model simple.toml --sampler pymc --no-report --json --draws 10 --tune 10"
+    assert cli(line).json["verdict"] == "fail"
+
+
 def test_a_full_disk_leaves_earlier_results_whole(cli, monkeypatch):
     def full(*arguments, **options):
         raise OSError(28, "No space left on device")

@@ -70,6 +70,7 @@ def test_records_are_saved_only_on_request(tmp_path):
     with pytest.raises(bs.InputError, match="different data"):
         bs.compare([bare, bare], bs.simulate(truth, 55.123, 400, 2, histories=True, random_seed=2))
     assert len(bs.compare([bare, bare], data).summary()) == 2
+    assert [terms.shape for terms, _ in bare.pointwise(data, draws=7)] == [(7, 400)]
     fit.save(tmp_path / "fit.nc", records=True)
     pd.testing.assert_frame_equal(bs.load(tmp_path / "fit.nc").data.persons, data.persons)
 

@@ -40,6 +40,12 @@ def test_histories_agree_with_their_hidden_truth_and_with_the_counts():
     ref.assert_mean(hidden["indolent"][hidden["age_onset"].between(52, 90)], 0.2)
 
 
+def test_a_truths_reference_age_defaults_to_the_mean_at_entry():
+    free = bs.Model(TRUTH.onset.ours, TRUTH.sojourn.ours, bs.sensitivity.Logistic(1.4, 0.05))
+    one, other = (bs.simulate(m, [50, 54], 900, 2, random_seed=1) for m in (free, TRUTH.model()))
+    pd.testing.assert_frame_equal(one.table, other.table)
+
+
 @pytest.mark.parametrize("histories", [False, True])
 def test_a_seed_repeats_and_the_file_stays_labelled(histories, tmp_path):
     for name in "ab":
