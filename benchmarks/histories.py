@@ -4,7 +4,7 @@
 
 `peer` and `families` fit the simulated cohort of 50,000 women from Ryser and colleagues' repository
 (mdryser/BCSC_Overdiagnosis), expected at ../shared/data/cohort-wide.csv.gz. Each fit is a process
-of its own, reading included, with default settings.
+of its own, reading included. `peer` uses the default settings, and the others shorter chains.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ import bayescreen as bs
 HERE = Path(__file__).resolve().parent
 COHORT = HERE.parents[1] / "shared" / "data" / "cohort-wide.csv.gz"
 ITERATIONS = 5000
+SHORT = (2, 300)  # chains and draws
 
 
 def model(name: str) -> bs.Model:
@@ -45,8 +46,8 @@ def model(name: str) -> bs.Model:
     return bs.Model(**sections | changes[name])
 
 
-def ours(name: str, path: object) -> Run:
-    done = run_self("fit", name, str(path))
+def ours(name: str, path: object, chains: int = 4, draws: int = 1000) -> Run:
+    done = run_self("fit", name, str(path), str(chains), str(draws))
     ess = done.result["ess"]
     print(
         f"ours, {name}: {done}; smallest ESS {ess:.0f}, {ess / done.cpu_seconds:.1f} a CPU-second",
@@ -109,29 +110,31 @@ def scale() -> None:
         with tempfile.TemporaryDirectory() as scratch:
             bs.read(screens, persons).to_csv(f"{scratch}/simulated.csv")
             print(f"{people:,} people, {len(screens):,} screens")
-            runs.append(ours("baclava", f"{scratch}/simulated.csv"))
+            runs.append(ours("baclava", f"{scratch}/simulated.csv", *SHORT))
     print(
         f"ten times the people take {runs[1].cpu_seconds / runs[0].cpu_seconds:.1f} times the CPU"
     )
 
 
+def families() -> None:
+    plain = ours("baclava", COHORT, *SHORT)
+    for name in ("log-normal onset", "gamma sojourn", "sensitivity by age"):
+        print(f"  {ours(name, COHORT, *SHORT).cpu_seconds / plain.cpu_seconds:.1f} times the CPU")
+
+
 def main(parts: list[str]) -> None:
-    if not COHORT.exists():
-        print("peer and families were skipped: the cohort file is absent.")
-    elif {"peer", "families"} & set(parts):
-        mine = ours("baclava", COHORT)
-        if "peer" in parts:
-            peer(mine)
-        for name in ["log-normal onset", "gamma sojourn", "sensitivity by age"] * (
-            "families" in parts
-        ):
-            print(f"  {ours(name, COHORT).cpu_seconds / mine.cpu_seconds:.1f} times the CPU")
-    if "scale" in parts:
-        scale()
+    jobs = {"peer": lambda: peer(ours("baclava", COHORT)), "families": families, "scale": scale}
+    for part in parts or jobs:
+        if part == "scale" or COHORT.exists():
+            jobs[part]()
+        else:
+            print(f"{part} was skipped: the cohort file is absent.")
+
+
+def fit(name: str, path: str, chains: str, draws: str) -> None:
+    size = {"chains": int(chains), "draws": int(draws)}
+    report(model(name).fit(path, random_seed=1, progressbar=False, **size))
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] == ["fit"]:
-        report(model(sys.argv[2]).fit(sys.argv[3], random_seed=1, progressbar=False))
-    else:
-        main(sys.argv[1:] or ["peer", "families", "scale"])
+    fit(*sys.argv[2:]) if sys.argv[1:2] == ["fit"] else main(sys.argv[1:])
