@@ -39,8 +39,8 @@ def read_histories(tables: list[Table], columns: Mapping[str, str]) -> Histories
     if _has(found, "assess"):
         if "endpoint_type" not in found and not _has(found, "endpoint"):
             raise HalfOfHistoriesError(
-                f"{table.name}: these are screens, with no endpoints. Give the table of persons too "
-                "(id, age_entry, endpoint_type, age_endpoint)."
+                f"{table.name}: these are screens, with no endpoints. Give the table of persons "
+                "too (id, age_entry, endpoint_type, age_endpoint)."
             )
         return _long(table, found)
     if any(_SCREEN_COLUMN.fullmatch(names.key(column)) for column in table.columns):

@@ -62,9 +62,11 @@ class Variable:
         return min(s.support(self.domain).lower if isinstance(s, Prior) else s for s in self.specs)
 
 
-def variables(name: str, declared: Parameter, spec: Spec, coords: Coords = {}) -> list[Variable]:
+def variables(
+    name: str, declared: Parameter, spec: Spec, coords: Coords | None = None
+) -> list[Variable]:
     """Lay out one parameter, from a specification that `Parameter.read` has checked."""
-    domain, unit = declared.domain, declared.unit
+    domain, unit, coords = declared.domain, declared.unit, coords or {}
     size = len(labels(name, coords))
 
     def flat(each: Spec) -> tuple[float | Prior, ...]:

@@ -2,7 +2,7 @@
 
 Sensitivity trades off against sojourn, and lifetime risk against the age at onset, along curved
 ridges. The mode's curvature scales and turns the axes; a shear then straightens the ridges. Each
-axis is shifted only by wider ones, so the shear keeps volume, and the posterior is exactly the same.
+axis is shifted only by wider ones, so the shear keeps volume and the posterior is unchanged.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ class Chart:
 
         def offset(y: Array) -> Array:
             """How far the ridge lies from y and from −y: on unit scale, that is the gradient."""
-            return sum(posterior(centre + root @ (s * y))[1] @ root for s in (1, -1)) / 2
+            return (posterior(centre + root @ y)[1] + posterior(centre - root @ y)[1]) @ root / 2
 
         for a, b in itertools.combinations_with_replacement(range(axes), 2):
             step = _PROBE if a == b else _PROBE / np.sqrt(2)
