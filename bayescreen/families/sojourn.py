@@ -30,6 +30,8 @@ class Sojourn(Family):
 
     section = "sojourn"
     registry: ClassVar[dict[str, Any]] = {}
+    #: Whether the CDF falls toward zero faster than any power, which takes a finer quadrature.
+    steep: ClassVar[bool] = False
     indolent: Spec = parameter(UNIT, 0.0, "share", kw_only=True)
 
     def cdf(self, years: Array, *values: Any) -> Array:
@@ -147,6 +149,7 @@ class LogNormal(Sojourn):
     """Log-normal with `median` in years, and sd `sigma` on the log scale."""
 
     name = "lognormal"
+    steep = True
     median: Spec = parameter(POSITIVE, _YEARS, "years")
     sigma: Spec = parameter(POSITIVE, Prior("LogNormal", mu=log(0.75), sigma=0.45), "log years")
 

@@ -41,7 +41,7 @@ class Binding:
         stratum, examples = _distinct(groups.codes + columns * exact, self.shape[0])
         self._strata = []
         for example, units in zip(examples, _members(stratum), strict=True):
-            block = design.block(units, disease.onset, self._sensitivity.pattern, resolution)
+            block = design.block(units, disease, self._sensitivity.pattern, resolution)
             levels = groups.levels(example)
             rows = [example] if exact else units
             onset = _Curve(disease, disease.onset, levels, block.ages, covariates[0][rows])

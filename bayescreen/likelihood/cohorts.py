@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayescreen.arrays import Array
-from bayescreen.families.onset import Onset
+from bayescreen.families.disease import Disease
 from bayescreen.jit import kernel
 from bayescreen.likelihood.convolution import Convolution, convolve, convolve_back
 from bayescreen.likelihood.mesh import lag_mesh, onset_mesh, runs
@@ -28,10 +28,10 @@ class Cohorts:
     """
 
     def __init__(
-        self, onset: Onset, ages: Array, sizes: Array, pattern: Array, resolution: int
+        self, disease: Disease, ages: Array, sizes: Array, pattern: Array, resolution: int
     ) -> None:
-        mesh = onset_mesh(onset, ages.max(), resolution)
-        lags = lag_mesh(ages.max() - mesh.edges[0], resolution)
+        mesh = onset_mesh(disease.onset, ages.max(), resolution)
+        lags = lag_mesh(ages.max() - mesh.edges[0], resolution, disease.sojourn.steep)
         self.ages, self.lags = mesh.nodes, lags.nodes
         cohort, place = runs(sizes)
         generation, later = runs(sizes[cohort] - place)

@@ -13,7 +13,7 @@ from scipy.special import gammaln
 from bayescreen.arrays import Array
 from bayescreen.data import Counts
 from bayescreen.errors import InputError
-from bayescreen.families.onset import Onset
+from bayescreen.families.disease import Disease
 from bayescreen.jit import kernel
 from bayescreen.likelihood.base import Predictions
 from bayescreen.likelihood.cohorts import Adjoints, Cohorts
@@ -50,8 +50,8 @@ class CountsDesign(Design):
             )
         return values, rows
 
-    def block(self, units: Array, onset: Onset, pattern: Array, resolution: int) -> CountsBlock:
-        return CountsBlock(self, units, onset, pattern, resolution)
+    def block(self, units: Array, disease: Disease, pattern: Array, resolution: int) -> CountsBlock:
+        return CountsBlock(self, units, disease, pattern, resolution)
 
     def score(self, output: Array) -> tuple[float, Array]:
         value, adjoint = _multinomial(self.counts, output)
@@ -128,7 +128,7 @@ class CountsBlock:
     """Whole cohorts, each followed to the end of its last interval."""
 
     def __init__(
-        self, design: CountsDesign, rows: Array, onset: Onset, pattern: Array, resolution: int
+        self, design: CountsDesign, rows: Array, disease: Disease, pattern: Array, resolution: int
     ) -> None:
         cohort, sizes = np.unique(
             design.data.cohort[rows], return_inverse=True, return_counts=True
@@ -137,7 +137,7 @@ class CountsBlock:
         ages, patterns = np.empty(len(rows) + len(sizes)), np.full(len(rows) + len(sizes), -1)
         ages[place + 1] = design.next_age[rows]
         ages[place], patterns[place] = design.screen_age[rows], pattern[rows]
-        self._cohorts = Cohorts(onset, ages, sizes + 1, patterns, resolution)
+        self._cohorts = Cohorts(disease, ages, sizes + 1, patterns, resolution)
         self._rows = (place, design.followed[rows], design.conditional)
         self.ages, self.lags = self._cohorts.ages, self._cohorts.lags
 

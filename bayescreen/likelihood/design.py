@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError, unknown
+from bayescreen.families.disease import Disease
 from bayescreen.families.groups import level
 from bayescreen.families.onset import Onset
 from bayescreen.likelihood.base import Predictions
@@ -59,7 +60,7 @@ class Design(ABC):
     screen_age: Array
 
     @abstractmethod
-    def block(self, units: Array, onset: Onset, pattern: Array, resolution: int) -> Block:
+    def block(self, units: Array, disease: Disease, pattern: Array, resolution: int) -> Block:
         """Prepare some units. `pattern` gives each screen's position among the sensitivities."""
 
     @abstractmethod

@@ -12,7 +12,7 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import Histories
 from bayescreen.errors import InputError
-from bayescreen.families.onset import Onset
+from bayescreen.families.disease import Disease
 from bayescreen.likelihood.base import Predictions, thin
 from bayescreen.likelihood.design import FLOOR, Design, Evaluator, bands
 from bayescreen.likelihood.mesh import runs
@@ -47,9 +47,13 @@ class HistoriesDesign(Design):
             )
         return self.data.screens[column]
 
-    def block(self, units: Array, onset: Onset, pattern: Array, resolution: int) -> RecordsBlock:
+    def block(
+        self, units: Array, disease: Disease, pattern: Array, resolution: int
+    ) -> RecordsBlock:
         records = self.records[units]
-        return RecordsBlock(records, self.entry_age, self.screen_age, onset, pattern, resolution)
+        return RecordsBlock(
+            records, self.entry_age, self.screen_age, disease.onset, pattern, resolution
+        )
 
     def score(self, output: Array) -> tuple[float, Array]:
         return output.sum() if output.min() > np.log(FLOOR) else -np.inf, np.ones(self.shape)

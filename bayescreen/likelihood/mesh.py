@@ -123,9 +123,9 @@ def onset_mesh(onset: Onset, oldest: float, resolution: int = 1) -> Mesh:
     return Mesh(refine(age_edges(onset.kinks, after, 5.0, oldest), resolution), ONSET_DEGREE)
 
 
-def lag_mesh(longest: float, resolution: int = 1) -> Mesh:
+def lag_mesh(longest: float, resolution: int = 1, steep: bool = False) -> Mesh:
     """A mesh in time since onset. A sojourn's features scale with its length, so cells do too."""
     short = graded([0, 2e-4, 8e-4, 0.003, 0.012, 0.025, 0.05, 0.09, 0.14, 0.2], 1.22, 4.0)
     # Around ten years, the far tail of a long, sharp sojourn decides the interval cancers.
-    edges = graded(list(graded(list(short), 1.11, 20.0)), 1.22, longest)
+    edges = graded(list(graded(list(short), 1.03 if steep else 1.11, 20.0)), 1.22, longest)
     return Mesh(refine(edges, resolution), 7)

@@ -12,7 +12,7 @@ from scipy.special import gammaln, xlogy
 from bayescreen.arrays import Array
 from bayescreen.data import Rates
 from bayescreen.errors import InputError
-from bayescreen.families.onset import Onset
+from bayescreen.families.disease import Disease
 from bayescreen.likelihood.base import Predictions
 from bayescreen.likelihood.cohorts import Adjoints, Cohorts
 from bayescreen.likelihood.design import FLOOR, Design, Evaluator, bands
@@ -57,8 +57,8 @@ class RatesDesign(Design):
                 f"before it, and earlier ones at the same spacing back to age {youngest:g}.",
             )
 
-    def block(self, units: Array, onset: Onset, pattern: Array, resolution: int) -> RatesBlock:
-        return RatesBlock(self, units, onset, pattern, resolution)
+    def block(self, units: Array, disease: Disease, pattern: Array, resolution: int) -> RatesBlock:
+        return RatesBlock(self, units, disease, pattern, resolution)
 
     def score(self, output: Array) -> tuple[float, Array]:
         if np.any((output <= FLOOR * self.exposure) & (self.cases > 0)):
@@ -114,7 +114,7 @@ class RatesBlock:
     """Each row is a cohort: its screens, then the start and the end of its period."""
 
     def __init__(
-        self, design: RatesDesign, rows: Array, onset: Onset, pattern: Array, resolution: int
+        self, design: RatesDesign, rows: Array, disease: Disease, pattern: Array, resolution: int
     ) -> None:
         sizes = design.screens[rows] + 2
         end = np.cumsum(sizes) - 1
@@ -123,7 +123,7 @@ class RatesBlock:
         is_screen = ~np.isin(np.arange(len(ages)), [end, end - 1])
         ages[is_screen], patterns[is_screen] = design.screen_age[screens], pattern[screens]
         ages[end - 1], ages[end] = (design.age + np.array([design.start, design.end]))[:, rows]
-        self._cohorts = Cohorts(onset, ages, sizes, patterns, resolution)
+        self._cohorts = Cohorts(disease, ages, sizes, patterns, resolution)
         self.ages, self.lags = self._cohorts.ages, self._cohorts.lags
         self._screen = screen = design.source[rows] == "screen"
         self._cases = (np.where(screen, 1, 2), np.where(screen, end - 2, end))

@@ -81,7 +81,7 @@ def individual_risk(
     pattern = np.where(np.arange(len(ages)) < now, np.arange(len(ages)), -1)
     rows = []
     for curves in sample.parts:
-        cohort = Cohorts(curves.disease.onset, ages, np.array([len(ages)]), pattern, 1)
+        cohort = Cohorts(curves.disease, ages, np.array([len(ages)]), pattern, 1)
         for start in range(0, len(curves), 1000):
             part = curves[start : start + 1000]
             beta = part.sensitivity(ages)

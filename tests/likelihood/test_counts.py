@@ -56,9 +56,7 @@ def test_matches_adaptive_quadrature(family, shape, tolerance):
     for onset, years in itertools.product(onsets, (0.5, 3, 20)):
         truth = ref.Truth(onset, ref.sojourn(family, years, shape, indolent=0.1 * (years == 3)))
         found = probabilities(truth.model(), table(UNEVEN))
-        # The sharpest log-normal has chances down to 1e-28, which are right to rounding error only.
-        floor = 1e-16 if (family, shape) == ("lognormal", 30) else 0
-        np.testing.assert_allclose(found, truth.counts(UNEVEN), rtol=tolerance, atol=floor)
+        np.testing.assert_allclose(found, truth.counts(UNEVEN), rtol=tolerance)
 
 
 @pytest.mark.parametrize(
