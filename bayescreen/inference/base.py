@@ -153,8 +153,8 @@ class BaseModel(ABC):
         tune
             Draws for tuning each chain; by default 150 to 400, as the posterior's shape requires.
         target_accept
-            NUTS's acceptance rate; by default 0.75 to 0.97, as the posterior's shape requires.
-            When a chain diverges it is raised, and that chain repeated, up to twice.
+            NUTS's acceptance rate; by default 0.8 to 0.97, as the posterior's shape requires.
+            When a chain diverges it is raised, and that chain repeated, up to 3 times.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
         starts

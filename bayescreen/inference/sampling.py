@@ -22,11 +22,11 @@ from bayescreen.likelihood.base import Likelihood
 from bayescreen.parallel import cores
 from bayescreen.progress import progress
 
-_RETRIES, _TUNE = 2, 400
+_RETRIES, _TUNE = 3, 400
 _SHARED_STATS = ("diverging", "energy", "n_steps", "step_size")
 _RENAMED = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
 #: Up to each departure from a normal posterior, the acceptance rate and the draws for tuning.
-_EFFORT = ((0.2, 0.75, 150), (0.8, 0.88, 250), (np.inf, 0.97, _TUNE))
+_EFFORT = ((0.2, 0.8, 150), (0.8, 0.88, 250), (np.inf, 0.97, _TUNE))
 
 Runs = Generator[tuple[Array, xr.Dataset], None, None]
 
@@ -75,12 +75,12 @@ def sample(
                 chains.append((x, stats))
             else:
                 break
-        stricter = 1 - (1 - accept) / 4
+        stricter = 1 - 0.4 * (1 - accept)
         notes.append(
             f"Some draws diverged at target_accept {accept:.4g}, so sampling was done again at "
             f"{stricter:.4g}, from chain {sum(len(x) for x, _ in chains) + 1} on."
         )
-        accept, tune = stricter, settings.tune or _TUNE
+        accept, tune = stricter, settings.tune or min(tune + 100, _TUNE)
     stats = xr.concat([each for _, each in chains], "chain").drop_attrs()
     x = np.concatenate([each for each, _ in chains])
     return x, stats.assign_coords(chain=range(len(x))), used, notes

@@ -145,7 +145,8 @@ def test_failed_fits_are_counted(study):
 
 
 def test_the_report_has_the_figures(serial, tmp_path):
-    assert "coverage_mcse" in bs.report(serial, tmp_path / "report.html").read_text("utf-8")
+    page = bs.report(serial, tmp_path / "report.html").read_text("utf-8")
+    assert "coverage_mcse" in page.replace("<wbr>", "")
 
 
 @pytest.mark.parametrize(
