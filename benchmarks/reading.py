@@ -24,6 +24,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+import bayescreen as bs
 from bayescreen import limits
 from bayescreen.data import Schedule, read, read_table
 from bayescreen.errors import InputError
@@ -169,6 +170,11 @@ def past_limits(folder: Path) -> None:
     jobs = {path.name: partial(read, path) for path in sorted(folder.iterdir())}
     jobs["screens (schedule)"] = partial(Schedule, 50, 80, 1e-9)
     jobs["schedules"] = partial(Schedule.grid, range(60), range(60, 120), range(1, 1000))
+    (folder / "draws").write_text(
+        "sojourn_mean,sensitivity_value\n" + "3,0.8\n" * (most["draws"] + 1)
+    )
+    jobs["draws (file)"] = partial(bs.Model().with_draws, folder / "draws")
+    jobs["draws (fit)"] = partial(bs.Model().fit, bs.example("cnbss"), draws=most["draws"])
     for name, job in jobs.items():
         seconds, peak, refusal = apart(measure, job, True)
         if "too many" not in refusal:
