@@ -39,7 +39,7 @@ def command(
     records: Annotated[bool, Option("--records", help="Save people's records too.")] = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
-    draws: o.SamplerDraws = 2500,
+    draws: o.SamplerDraws = 1000,
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",

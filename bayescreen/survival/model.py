@@ -24,7 +24,6 @@ from bayescreen.families.priors import Prior, between, number
 from bayescreen.files import PathLike
 from bayescreen.inference.base import BaseModel, seed
 from bayescreen.inference.checks import Evidence
-from bayescreen.inference.fit import Fit
 from bayescreen.inference.model_file import read_toml
 from bayescreen.inference.quantities import Quantity
 from bayescreen.survival import digest
@@ -174,14 +173,6 @@ class Model(BaseModel):
         """Simulate a trial, by default of the Finnish design. Every parameter must be fixed."""
         rng = np.random.default_rng(seed(random_seed))
         return simulate_trial(self.chain(self.layout.point()), design or Design(), rng)
-
-    def fit(self, data: Any, *, draws: int = 2500, **options: Any) -> Fit:  # type: ignore[override]
-        """Fit as `bs.Model.fit` does, with the same options.
-
-        More draws are kept by default, since the chains move slowly along the curved ridge on
-        which more stayers trade against faster movers.
-        """
-        return super().fit(data, draws=draws, **options)
 
     def resolve(self, data: tuple[Any, ...]) -> Self:
         return replace(self, detections=digest.detections(_trial(data)))
