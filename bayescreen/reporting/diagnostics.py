@@ -17,7 +17,7 @@ from matplotlib.legend import Legend
 from bayescreen.inference.fit import Fit
 from bayescreen.reporting import style
 
-_MOST_PANELS, _ACROSS = 24, 4
+_MOST_PANELS, _ACROSS, _MOST_THINNING = 24, 4, 8
 
 
 def plot_ranks(fit: Fit) -> Figure:
@@ -26,6 +26,10 @@ def plot_ranks(fit: Fit) -> Figure:
 
     free = _free(fit)
     draws = fit.values[:, list(free.values())].T.reshape(len(free), fit.settings["chains"], -1)
+    # ArviZ tests the ranks as if the draws were independent. Thinning further than this would
+    # hide the chains that disagree.
+    step = np.nan_to_num(len(fit.values) / fit.summary()["ess_bulk"].min(), nan=1.0)
+    draws = draws[..., :: max(min(math.ceil(step), _MOST_THINNING, draws.shape[2] // 50), 1)]
     # Numbered, since a group's name may not be valid as a variable's.
     arrays = {f"panel{i}": (("chain", "draw"), each) for i, each in enumerate(draws)}
     coords = {"chain": range(draws.shape[1]), "draw": range(draws.shape[2])}
@@ -34,7 +38,7 @@ def plot_ranks(fit: Fit) -> Figure:
     figure = _arviz(arviz_plots.plot_rank, tree, size, col_wrap=_ACROSS)
     for ax, label in zip(figure.axes, free, strict=False):
         ax.set_title(style.text(label), fontsize=8)
-    figure.suptitle("Ranks of each chain's draws", x=0.01, ha="left", fontsize="medium")
+    figure.suptitle("Ranks of each chain's thinned draws", x=0.01, ha="left", fontsize="medium")
     return figure
 
 
