@@ -7,6 +7,10 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
+from odf.opendocument import OpenDocumentSpreadsheet
+from odf.table import Table, TableCell, TableRow
+from odf.text import P
 from pandas.testing import assert_frame_equal
 
 from bayescreen import limits
@@ -15,7 +19,7 @@ from bayescreen.errors import InputError
 
 
 def to_xls(frame, path):
-    book = pytest.importorskip("xlwt").Workbook()
+    book = xlwt.Workbook()
     sheet = book.add_sheet("data")
     for i, row in enumerate([frame.columns, *frame.to_numpy().tolist()]):
         for j, cell in enumerate(row):
@@ -123,13 +127,71 @@ def test_a_broken_formula_is_not_a_blank(cell, trial, tmp_path):
         read(path)
 
 
+def test_an_error_in_an_xls_file_is_not_a_blank(trial, tmp_path):
+    book = xlwt.Workbook()
+    book.add_sheet("empty")
+    sheet = book.add_sheet("data")
+    for i, row in enumerate([trial.columns, *trial.to_numpy().tolist()], start=2):
+        for j, cell in enumerate(row, start=1):
+            if (i, j) != (4, 5):
+                sheet.write(i, j, cell)
+    sheet.row(4).set_cell_error(5, "#DIV/0!")
+    book.save(tmp_path / "trial.xls")
+    with pytest.raises(InputError, match="row 5, column 'interval_cancers': '#DIV/0!' is not a"):
+        read(tmp_path / "trial.xls")
+
+
+def to_ods(frame, path, cell):
+    """Write a table after runs of empty rows and columns, with `cell` in row 6, column H."""
+    book = OpenDocumentSpreadsheet()
+    book.spreadsheet.addElement(Table(name="empty"))
+    book.spreadsheet.addElement(sheet := Table(name="data"))
+    sheet.addElement(gap := TableRow(numberrowsrepeated=3))
+    gap.addElement(TableCell(numbercolumnsrepeated=16384))
+    for i, values in enumerate([frame.columns, *frame.to_numpy().tolist()]):
+        sheet.addElement(row := TableRow())
+        row.addElement(TableCell(numbercolumnsrepeated=3))
+        for j, value in enumerate(values):
+            plain = TableCell(valuetype="string", stringvalue=value)
+            row.addElement(cell if (i, j) == (2, 4) else plain)
+    book.save(path)
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "shown"),
+    [("#REF!", "error", "#REF!"), (None, None, "no saved value"), ("", None, None)],
+)
+def test_only_an_empty_result_in_an_ods_file_is_a_blank(text, kind, shown, trial, tmp_path):
+    cell = TableCell(formula="of:=[.A1]")
+    if kind:
+        cell.setAttrNS("urn:example:calcext", "value-type", kind)
+    if text is not None:
+        cell.addElement(P(text=text))
+    to_ods(trial, path := tmp_path / "trial.ods", cell)
+    if shown:
+        with pytest.raises(InputError, match=f"row 6, column 'interval_cancers': .*{shown}"):
+            read(path)
+    else:
+        assert read(path).table["interval_cancers"].isna().tolist() == [False, True, False]
+
+
+def test_a_long_run_of_cells_in_an_ods_file_is_refused(trial, tmp_path):
+    run = TableCell(valuetype="float", value=1, numbercolumnsrepeated=10**7)
+    to_ods(trial, tmp_path / "trial.ods", run)
+    with pytest.raises(InputError, match="up to row 6: too many cells in a spreadsheet"):
+        read(tmp_path / "trial.ods")
+
+
 def test_things_that_are_no_table(write, tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         archive.writestr("trial.csv", "a,b")
+    with zipfile.ZipFile(tmp_path / "a.xlsb", "w") as archive:
+        archive.writestr("xl/workbook.bin", "")
     for source, message in [
         (tmp_path / "absent.csv", "no such file"),
         (tmp_path, "is a folder"),
         (tmp_path / "a.zip", "Unpack it"),
+        (tmp_path / "a.xlsb", "Save a copy as xlsx"),
         (write(b"%PDF-1.7", "a.pdf"), "a PDF"),
         (write("<html><table>", "a.xls"), "HTML"),
         (write(np.random.default_rng(0).bytes(4000), "a.bin"), "a.bin"),
