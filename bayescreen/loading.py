@@ -12,7 +12,7 @@ from bayescreen.inference.fit import Fit
 
 #: Each model's `kind`, and its class. A file chooses among these and can name no other code.
 KINDS = {
-    "natural history": "bayescreen.inference.model:Model",
+    "natural history": "bayescreen.natural_history.model:Model",
     "catch-up": "bayescreen.catchup.model:Model",
     "survival": "bayescreen.survival.model:Model",
     "population": "bayescreen.population.part:Part",

@@ -123,13 +123,13 @@ class Both(Shown):
 
     def plot_catch_up(self, ax: Axes | None = None) -> Figure:
         """Plot cumulative incidence without screening against the prevalence at the screen."""
-        from bayescreen.reporting.catchup import plot_catch_up
+        from bayescreen.catchup.report import plot_catch_up
 
         return plot_catch_up(list(self.fits.values()), ax)
 
     def plot_interval_cancers(self, ax: Axes | None = None) -> Figure:
         """Plot the observed rates of interval cancers against both models."""
-        from bayescreen.reporting.catchup import plot_interval_cancers
+        from bayescreen.catchup.report import plot_interval_cancers
 
         return plot_interval_cancers(list(self.fits.values()), ax)
 

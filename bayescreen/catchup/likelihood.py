@@ -13,7 +13,7 @@ from scipy.special import gammaln
 from bayescreen.arrays import Array
 from bayescreen.catchup.formulas import Course, Form
 from bayescreen.data import Rates
-from bayescreen.likelihood.base import Likelihood, Predictions
+from bayescreen.inference.likelihood import Likelihood, Predictions
 
 _OUTCOMES = {"screen": "screen-detected", "interval": "interval cancers", "control": "control arm"}
 _STEP = 1e-5
@@ -67,7 +67,7 @@ class CatchUpLikelihood(Likelihood):
     def observe(self, values: Any) -> None:
         import pymc as pm
 
-        from bayescreen.likelihood.ops import apply
+        from bayescreen.quadrature.ops import apply
 
         pm.modelcontext(None).add_coord("row", np.arange(len(self.cases)))
         mu = pm.Deterministic(

@@ -19,16 +19,16 @@ from bayescreen.catchup.likelihood import CatchUpLikelihood, course
 from bayescreen.data import Rates
 from bayescreen.errors import InputError, blaming, unknown
 from bayescreen.families.base import Parameter, Spec, write
-from bayescreen.families.domain import POSITIVE, REAL
-from bayescreen.families.groups import Grouped
-from bayescreen.families.layout import Layout, variables
-from bayescreen.families.priors import Prior
 from bayescreen.families.sensitivity import Constant
 from bayescreen.families.sojourn import Exponential, Gamma, Sojourn
 from bayescreen.inference.base import BaseModel
 from bayescreen.inference.checks import Check, Evidence
 from bayescreen.inference.quantities import Quantity
 from bayescreen.inference.ridge import ridge
+from bayescreen.priors.domain import POSITIVE, REAL
+from bayescreen.priors.groups import Grouped
+from bayescreen.priors.layout import Layout, variables
+from bayescreen.priors.prior import Prior
 
 NAMES = {"classic": "classic", "catch_up": "catch-up"}
 

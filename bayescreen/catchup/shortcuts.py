@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayescreen.catchup.formulas import FORMS, Course, catch_up_time, sojourn_mean
 from bayescreen.errors import InputError
-from bayescreen.families.priors import number
+from bayescreen.priors.prior import number
 
 
 def solve(

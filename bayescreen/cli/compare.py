@@ -30,7 +30,7 @@ def command(
     import bayescreen as bs
     from bayescreen.files import staged, write_csv
     from bayescreen.inference.comparison import check_models, distinct_names
-    from bayescreen.outcomes.standard import standard_lead_times, standard_table
+    from bayescreen.natural_history.outcomes.standard import standard_lead_times, standard_table
 
     loaded = [bs.Model.load(each) for each in model]
     check_models([each.resolve(each.prepare(datasets)) for each in loaded])

@@ -39,7 +39,7 @@ def command(
     """Fit onset, sojourn and sensitivity. Several data sets share their parameters."""
     import bayescreen as bs
     from bayescreen.files import staged, write_csv
-    from bayescreen.outcomes.standard import standard_lead_times, standard_table
+    from bayescreen.natural_history.outcomes.standard import standard_lead_times, standard_table
 
     chosen = bs.Model.load(model) if model else bs.Model()
     if pooled and not by:

@@ -9,10 +9,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from bayescreen.errors import InputError, blaming, unknown
-from bayescreen.families import groups
-from bayescreen.families.domain import POSITIVE, REAL, Domain
-from bayescreen.families.groups import Covariate, Grouped
-from bayescreen.families.priors import Prior, Scalar, number, scalar
+from bayescreen.priors import groups
+from bayescreen.priors.domain import POSITIVE, REAL, Domain
+from bayescreen.priors.groups import Covariate, Grouped
+from bayescreen.priors.prior import Prior, Scalar, number, scalar
 
 Spec = Any
 """A number (fixed), `between`, `Prior`, a PyMC ``.dist()``, `by`, or None for the default."""

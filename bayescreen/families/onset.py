@@ -12,9 +12,9 @@ from scipy.special import ndtr, ndtri
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
 from bayescreen.families.base import Family, Spec, parameter
-from bayescreen.families.domain import NON_NEGATIVE, POSITIVE, REAL, UNIT
-from bayescreen.families.groups import Grouped
-from bayescreen.families.priors import Prior, number
+from bayescreen.priors.domain import NON_NEGATIVE, POSITIVE, REAL, UNIT
+from bayescreen.priors.groups import Grouped
+from bayescreen.priors.prior import Prior, number
 
 __all__ = ["LogNormal", "Piecewise", "Weibull"]
 

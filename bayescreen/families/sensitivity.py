@@ -11,8 +11,8 @@ from scipy.special import logit
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
 from bayescreen.families.base import Family, Spec, parameter
-from bayescreen.families.domain import REAL, UNIT
-from bayescreen.families.priors import Prior, number
+from bayescreen.priors.domain import REAL, UNIT
+from bayescreen.priors.prior import Prior, number
 
 __all__ = ["Constant", "Logistic"]
 

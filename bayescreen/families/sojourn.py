@@ -11,8 +11,8 @@ from scipy.special import gamma, gammainc, gammaincinv, ndtr, ndtri, poch
 
 from bayescreen.arrays import Array
 from bayescreen.families.base import Family, Spec, parameter
-from bayescreen.families.domain import POSITIVE, UNIT
-from bayescreen.families.priors import Prior
+from bayescreen.priors.domain import POSITIVE, UNIT
+from bayescreen.priors.prior import Prior
 
 __all__ = ["Exponential", "Gamma", "LogLogistic", "LogNormal", "Weibull"]
 

@@ -17,14 +17,14 @@ from bayescreen.arrays import Array
 from bayescreen.data import Data, Histories, read
 from bayescreen.data.reader import read_all
 from bayescreen.errors import InputError, unknown, warn
-from bayescreen.families.layout import Layout
 from bayescreen.inference import fitting
 from bayescreen.inference.checks import Check, Evidence
 from bayescreen.inference.fit import Fit
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.inference.provenance import Provenance
 from bayescreen.inference.quantities import Quantity
 from bayescreen.inference.sampling import Settings
-from bayescreen.likelihood.base import Likelihood
+from bayescreen.priors.layout import Layout
 
 if TYPE_CHECKING:
     import pymc as pm

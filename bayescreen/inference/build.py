@@ -9,11 +9,11 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayescreen.arrays import Array
-from bayescreen.families import distributions
-from bayescreen.families.layout import Layout, Variable, labels
-from bayescreen.families.priors import Prior
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.inference.space import pooled
-from bayescreen.likelihood.base import Likelihood
+from bayescreen.priors import distributions
+from bayescreen.priors.layout import Layout, Variable, labels
+from bayescreen.priors.prior import Prior
 
 
 def build(layout: Layout, likelihood: Likelihood) -> pm.Model:

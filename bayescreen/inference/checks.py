@@ -11,10 +11,10 @@ import pandas as pd
 
 from bayescreen.arrays import Array
 from bayescreen.display import Shown
-from bayescreen.families.groups import level
-from bayescreen.families.layout import Layout
+from bayescreen.inference.likelihood import Likelihood, Predictions, thin
 from bayescreen.inference.modes import spread
-from bayescreen.likelihood.base import Likelihood, Predictions, thin
+from bayescreen.priors.groups import level
+from bayescreen.priors.layout import Layout
 
 R_HAT, ESS = 1.01, 400
 

@@ -17,9 +17,9 @@ from bayescreen.errors import InputError
 from bayescreen.files import PathLike
 from bayescreen.inference import storage
 from bayescreen.inference.checks import Check
+from bayescreen.inference.likelihood import thin
 from bayescreen.inference.provenance import Provenance, provenance
 from bayescreen.inference.quantities import columns, describe
-from bayescreen.likelihood.base import thin
 
 if TYPE_CHECKING:
     from bayescreen.inference.base import BaseModel

@@ -13,14 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
-from bayescreen.families.domain import REAL
 from bayescreen.inference import checks, compat, mle, modes, quantities
 from bayescreen.inference.checks import Check, Evidence, listing
 from bayescreen.inference.fit import GROUP, Fit
+from bayescreen.inference.likelihood import Likelihood, Predictions, thin
 from bayescreen.inference.provenance import provenance
 from bayescreen.inference.sampling import Settings, sample
 from bayescreen.inference.space import Space
-from bayescreen.likelihood.base import Likelihood, Predictions, thin
+from bayescreen.priors.domain import REAL
 from bayescreen.progress import progress
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ import xarray as xr
 
 from bayescreen.arrays import Array
 from bayescreen.display import tails
-from bayescreen.families.layout import Coords, labels
+from bayescreen.priors.layout import Coords, labels
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ import xarray as xr
 from bayescreen.arrays import Array
 from bayescreen.inference import compat
 from bayescreen.inference.chart import Chart
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.inference.space import Objective, Space
-from bayescreen.likelihood.base import Likelihood
 from bayescreen.parallel import cores
 from bayescreen.progress import progress
 

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from bayescreen.arrays import Array
-from bayescreen.families import distributions
-from bayescreen.families.domain import REAL, Domain
-from bayescreen.families.layout import Layout
-from bayescreen.families.priors import Prior
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.jit import kernel
-from bayescreen.likelihood.base import Likelihood
+from bayescreen.priors import distributions
+from bayescreen.priors.domain import REAL, Domain
+from bayescreen.priors.layout import Layout
+from bayescreen.priors.prior import Prior
 
 Objective = Callable[[Array], tuple[float, Array]]
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import gammaln
 
 from bayescreen.arrays import Array
-from bayescreen.likelihood.base import Likelihood, Predictions, thin
+from bayescreen.inference.likelihood import Likelihood, Predictions, thin
 
 Pullback = Callable[[Array], Array]
 #: A flat vector -> the expected counts by cell and class, and the way back to a gradient.
@@ -62,7 +62,7 @@ class Counts(Likelihood):
     def observe(self, values: Any) -> None:
         import pymc as pm
 
-        from bayescreen.likelihood.ops import apply
+        from bayescreen.quadrature.ops import apply
 
         if self.known.sum() < self.counts.sum() or (self.known % 1).any():
             return super().observe(values)

@@ -16,8 +16,8 @@ from bayescreen.families.base import Spec
 from bayescreen.inference import modes
 from bayescreen.inference.base import whole
 from bayescreen.inference.checks import Check, Evidence
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.inference.space import Space
-from bayescreen.likelihood.base import Likelihood
 from bayescreen.population.axes import AGES, FIRST_AGE, STATES, band
 from bayescreen.population.counting import Counts, Expected, Pullback
 from bayescreen.population.inputs import Cohort, Inputs, check_inputs

@@ -13,11 +13,11 @@ from bayescreen.arrays import Array
 from bayescreen.data.base import card
 from bayescreen.errors import InputError, unknown
 from bayescreen.families.base import Parameter
-from bayescreen.families.domain import Domain
-from bayescreen.families.priors import Prior, number
 from bayescreen.population.inputs import Cohort
 from bayescreen.population.screening import Testing
 from bayescreen.population.tally import Tally
+from bayescreen.priors.domain import Domain
+from bayescreen.priors.prior import Prior, number
 
 if TYPE_CHECKING:
     from bayescreen.inference.fit import Fit

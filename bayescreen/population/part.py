@@ -16,12 +16,12 @@ from bayescreen import population
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError, blaming, unknown
 from bayescreen.families.base import Parameter, Spec, write
-from bayescreen.families.groups import Grouped
-from bayescreen.families.layout import Coords, Layout, variables
 from bayescreen.inference.base import BaseModel
 from bayescreen.inference.provenance import Provenance
 from bayescreen.population.parameters import PopulationModel
 from bayescreen.population.registry import Dataset
+from bayescreen.priors.groups import Grouped
+from bayescreen.priors.layout import Coords, Layout, variables
 
 
 class Part(BaseModel):

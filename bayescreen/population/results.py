@@ -221,7 +221,7 @@ class Projection(Shown):
     def plot(self, what: str = "incidence", *, by: str = "age", ax: Any = None) -> Figure:
         """Plot ``"incidence"``, ``"distant"`` or ``"mortality"`` by age or year, or the
         ``"tradeoff"`` between overdiagnosis and deaths averted."""
-        from bayescreen.reporting import population_plots
+        from bayescreen.population import plots as population_plots
 
         return population_plots.plot(self, what, by=by, ax=ax)
 

@@ -13,10 +13,10 @@ from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.data.table import Source
 from bayescreen.errors import InputError
-from bayescreen.families.priors import number
 from bayescreen.population.axes import AGES, FIRST_AGE, LAST_AGE
 from bayescreen.population.inputs import Inputs, check_year
 from bayescreen.population.lookup import Lookup, check_share, columns, need, open_table
+from bayescreen.priors.prior import number
 
 THRESHOLD = 4.0
 NO_SCREENING = "no screening"

@@ -15,7 +15,6 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import Schedule, years
 from bayescreen.errors import InputError, warn
-from bayescreen.families.priors import number
 from bayescreen.parallel import open_executor
 from bayescreen.population import runs
 from bayescreen.population.axes import FIRST_AGE, LAST_AGE
@@ -24,6 +23,7 @@ from bayescreen.population.lookup import check_share
 from bayescreen.population.parameters import PopulationModel
 from bayescreen.population.projection import read_models, shortfalls
 from bayescreen.population.screening import Screening
+from bayescreen.priors.prior import number
 
 #: The values that are tried, from the least benefit to the most.
 _TRIED = {

@@ -52,7 +52,7 @@ class RegistryComparison(Shown):
 
     def plot(self, *, by: str = "year", ax: Any = None) -> Figure:
         """Plot observed and expected rates by year or by age."""
-        from bayescreen.reporting import population_plots
+        from bayescreen.population import plots as population_plots
 
         return population_plots.registry(self, by=by, ax=ax)
 

@@ -14,8 +14,8 @@ from bayescreen.errors import InputError, blaming, unknown, warn
 from bayescreen.files import PathLike, check_writable
 from bayescreen.inference import model_file
 from bayescreen.inference.base import check_options, whole
-from bayescreen.inference.model import Model
-from bayescreen.outcomes.simulation import Trial
+from bayescreen.natural_history.model import Model
+from bayescreen.natural_history.outcomes.simulation import Trial
 from bayescreen.parallel import open_executor, run_tasks
 from bayescreen.study import replicate
 from bayescreen.study.replicate import Replicate

@@ -17,12 +17,12 @@ from bayescreen import __version__
 from bayescreen.errors import BayescreenWarning, InputError
 from bayescreen.files import write_text
 from bayescreen.inference.fit import Fit
-from bayescreen.inference.model import Model
+from bayescreen.inference.likelihood import thin
 from bayescreen.inference.quantities import Quantity, columns
 from bayescreen.inference.space import Space
-from bayescreen.likelihood.base import thin
-from bayescreen.outcomes import simulation
-from bayescreen.outcomes.simulation import Trial, with_reference_age
+from bayescreen.natural_history.model import Model
+from bayescreen.natural_history.outcomes import simulation
+from bayescreen.natural_history.outcomes.simulation import Trial, with_reference_age
 
 FORMAT = 1
 #: A rank is the number of this many posterior draws that lie below the truth.

@@ -59,7 +59,7 @@ class StudyResult(Shown):
 
     def plot(self) -> Figure:
         """Plot the ranks against uniform ones if there are any, and else the estimates."""
-        from bayescreen.reporting import study
+        from bayescreen.study import report as study
 
         return (
             study.plot_ranks(self)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from bayescreen.errors import InputError
-from bayescreen.families.priors import number
+from bayescreen.priors.prior import number
 
 
 def equate_arms(

@@ -69,13 +69,13 @@ class Corrected(Shown):
 
     def plot_survival(self, ax: Axes | None = None) -> Figure:
         """Plot the survival curves."""
-        from bayescreen.reporting.survival import plot_survival
+        from bayescreen.survival.report import plot_survival
 
         return plot_survival(self, ax)
 
     def plot_hazard_ratios(self, ax: Axes | None = None) -> Figure:
         """Plot the hazard ratios by year, with their intervals."""
-        from bayescreen.reporting.survival import plot_hazard_ratios
+        from bayescreen.survival.report import plot_hazard_ratios
 
         return plot_hazard_ratios(self, ax)
 

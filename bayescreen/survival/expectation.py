@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.likelihood.mesh import runs
+from bayescreen.quadrature.mesh import runs
 from bayescreen.survival.chain import Chain
 from bayescreen.survival.passage import passage
 from bayescreen.survival.past import Past

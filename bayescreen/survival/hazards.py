@@ -12,9 +12,9 @@ from bayescreen.arrays import Array
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError
 from bayescreen.families.base import Family, Spec, parameter
-from bayescreen.families.domain import POSITIVE
-from bayescreen.families.groups import Grouped
-from bayescreen.families.priors import Prior, number
+from bayescreen.priors.domain import POSITIVE
+from bayescreen.priors.groups import Grouped
+from bayescreen.priors.prior import Prior, number
 
 # One prior must serve onset, progression and death: 95% of it lies in 0.0004 to 1 a year.
 _RATE = Prior("LogNormal", mu=log(0.02), sigma=2)

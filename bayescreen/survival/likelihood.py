@@ -13,8 +13,8 @@ import numpy as np
 
 from bayescreen.arrays import Array
 from bayescreen.data.histories import SAME_AGE
+from bayescreen.inference.likelihood import Likelihood, Predictions, thin
 from bayescreen.jit import kernel
-from bayescreen.likelihood.base import Likelihood, Predictions, thin
 from bayescreen.survival.chain import Chain, lattice
 from bayescreen.survival.expectation import Expectations
 from bayescreen.survival.hazards import Hazard

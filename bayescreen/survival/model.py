@@ -17,15 +17,15 @@ from bayescreen.data import Histories
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError, blaming, unknown
 from bayescreen.families.base import Parameter, Spec, write
-from bayescreen.families.domain import POSITIVE, UNIT
-from bayescreen.families.groups import Grouped
-from bayescreen.families.layout import Layout, variables
-from bayescreen.families.priors import Prior, between, number
 from bayescreen.files import PathLike
 from bayescreen.inference.base import BaseModel, seed
 from bayescreen.inference.checks import Evidence
 from bayescreen.inference.model_file import read_toml
 from bayescreen.inference.quantities import Quantity
+from bayescreen.priors.domain import POSITIVE, UNIT
+from bayescreen.priors.groups import Grouped
+from bayescreen.priors.layout import Layout, variables
+from bayescreen.priors.prior import Prior, between, number
 from bayescreen.survival import digest
 from bayescreen.survival.chain import STATES, Chain, lattice
 from bayescreen.survival.hazards import Hazard

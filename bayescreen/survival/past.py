@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayescreen.arrays import Array
-from bayescreen.likelihood.mesh import runs
+from bayescreen.quadrature.mesh import runs
 
 
 def unfold(

@@ -14,7 +14,7 @@ from bayescreen.data import Histories, read
 from bayescreen.data import years as duration
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError
-from bayescreen.families.priors import number
+from bayescreen.priors.prior import number
 from bayescreen.survival.chain import Chain, Curve, lattice
 from bayescreen.survival.trial import ALIVE, ARMS, CANCER_DEATH, OTHER_DEATH, STATUSES
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import bayescreen as bs
-from bayescreen.reporting.natural_history import plot_ridge
+from bayescreen.natural_history.report import plot_ridge
 
 fit = bs.load(sys.argv[1])
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.3), layout="constrained")

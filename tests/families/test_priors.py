@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 import bayescreen as bs
-from bayescreen.families import distributions
-from bayescreen.families.domain import POSITIVE, REAL, UNIT
+from bayescreen.priors import distributions
+from bayescreen.priors.domain import POSITIVE, REAL, UNIT
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 import bayescreen as bs
-from bayescreen.families.domain import REAL
-from bayescreen.families.layout import Layout, Variable
 from bayescreen.inference.base import BaseModel
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.inference.quantities import Quantity
-from bayescreen.likelihood.base import Likelihood
+from bayescreen.priors.domain import REAL
+from bayescreen.priors.layout import Layout, Variable
 
 
 def normal(x):

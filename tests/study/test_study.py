@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 import bayescreen as bs
-from bayescreen.likelihood.counts import CountsDesign
+from bayescreen.natural_history.likelihood.counts import CountsDesign
 from bayescreen.study import replicate
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayescreen.arrays import Array
-from bayescreen.families.domain import NON_NEGATIVE, POSITIVE, REAL, UNIT
-from bayescreen.families.priors import Prior
 from bayescreen.population.fhcrc import simulation
 from bayescreen.population.inputs import Cohort
 from bayescreen.population.parameters import PopulationModel, around, normal, value
 from bayescreen.population.screening import Testing
 from bayescreen.population.tally import Tally
+from bayescreen.priors.domain import NON_NEGATIVE, POSITIVE, REAL, UNIT
+from bayescreen.priors.prior import Prior
 
 _LEVEL, _SLOPE, _PER_PSA = "log ng/mL", "log ng/mL per year", "per year per ng/mL"
 

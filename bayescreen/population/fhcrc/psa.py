@@ -12,15 +12,15 @@ from scipy.special import log_ndtr, softmax
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
 from bayescreen.families.base import Spec
-from bayescreen.families.priors import number
 from bayescreen.inference.base import whole
-from bayescreen.likelihood.base import Likelihood
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.population.axes import FIRST_AGE, GRADES, LAST_AGE, codes
 from bayescreen.population.fhcrc import history
 from bayescreen.population.fhcrc.model import FHCRC
 from bayescreen.population.lookup import ILLUSTRATIVE, columns, is_illustrative, need, open_table
 from bayescreen.population.part import Part, gauss, nudged
 from bayescreen.population.registry import Dataset
+from bayescreen.priors.prior import number
 
 _GROUPS = GRADES | {"none": "healthy, no cancer, control", "": ""}
 _LOG_2PI = np.log(2 * np.pi)

@@ -13,8 +13,6 @@ from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.errors import InputError, unknown
 from bayescreen.families.base import Parameter, Spec
-from bayescreen.families.domain import UNIT
-from bayescreen.families.priors import Prior
 from bayescreen.inference.checks import Check, Evidence
 from bayescreen.population.axes import AGES, STATES
 from bayescreen.population.counting import Counts, Pullback
@@ -26,6 +24,8 @@ from bayescreen.population.screening import Screening
 from bayescreen.population.umich.checks import TOLERANCE
 from bayescreen.population.umich.diagnosis import Diagnoses
 from bayescreen.population.umich.model import UMICH
+from bayescreen.priors.domain import UNIT
+from bayescreen.priors.prior import Prior
 
 _CHANCE = Parameter(UNIT, Prior("Beta", alpha=1, beta=3), "probability")
 _TARGETS = ("model", "observed")

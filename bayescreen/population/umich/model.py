@@ -9,13 +9,13 @@ import numpy as np
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
-from bayescreen.families.domain import POSITIVE, REAL, UNIT, Domain
 from bayescreen.population.axes import STATES, YEARS
 from bayescreen.population.inputs import Cohort
 from bayescreen.population.parameters import PopulationModel, around, normal, value
 from bayescreen.population.screening import Testing
 from bayescreen.population.tally import Tally
 from bayescreen.population.umich import outcomes
+from bayescreen.priors.domain import POSITIVE, REAL, UNIT, Domain
 
 #: The parameters of each part whose published estimates we lack, so that ours are illustrative.
 INCIDENCE = ("onset_shape", "onset_scale", "sojourn_mean", "sojourn_shape")

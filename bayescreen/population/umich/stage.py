@@ -8,7 +8,6 @@ import numpy as np
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
-from bayescreen.families.layout import Coords
 from bayescreen.population.axes import FIRST_AGE, STATES
 from bayescreen.population.counting import Counts, Pullback
 from bayescreen.population.coverage import Coverage, RegistryPart
@@ -17,6 +16,7 @@ from bayescreen.population.part import gauss
 from bayescreen.population.registry import Registry
 from bayescreen.population.umich.diagnosis import Diagnoses, covariates, logit_shares
 from bayescreen.population.umich.model import INCIDENCE, STAGE, UMICH
+from bayescreen.priors.layout import Coords
 
 
 class StageModel(RegistryPart):

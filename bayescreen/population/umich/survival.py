@@ -12,9 +12,6 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
 from bayescreen.families.base import Parameter, Spec
-from bayescreen.families.domain import POSITIVE, REAL
-from bayescreen.families.layout import Coords
-from bayescreen.families.priors import number
 from bayescreen.inference.checks import Evidence
 from bayescreen.population.axes import GRADES, STAGES, STATES, TREATMENTS, band, bands, codes
 from bayescreen.population.care import read_hazard_ratios
@@ -23,6 +20,9 @@ from bayescreen.population.lookup import ILLUSTRATIVE, columns, is_illustrative,
 from bayescreen.population.parameters import around, normal
 from bayescreen.population.part import Part
 from bayescreen.population.registry import Dataset
+from bayescreen.priors.domain import POSITIVE, REAL
+from bayescreen.priors.layout import Coords
+from bayescreen.priors.prior import number
 
 _CURATIVE = ("surgery", "radiation", "radiation_hormones")
 #: The treatment whose hazard ratio each of the others shares.

@@ -11,8 +11,6 @@ from scipy.special import expit
 
 from bayescreen.arrays import Array
 from bayescreen.families.base import Parameter, Spec
-from bayescreen.families.domain import REAL
-from bayescreen.families.layout import Coords
 from bayescreen.inference.checks import Evidence
 from bayescreen.population.axes import GRADES, TREATMENTS, band, bands, codes
 from bayescreen.population.counting import Counts, Pullback
@@ -21,6 +19,8 @@ from bayescreen.population.parameters import normal
 from bayescreen.population.part import Part, nudged
 from bayescreen.population.registry import Dataset
 from bayescreen.population.umich.diagnosis import logit_shares
+from bayescreen.priors.domain import REAL
+from bayescreen.priors.layout import Coords
 
 _NAMES = tuple(TREATMENTS)
 _PRIMARY, _WITH_HORMONES = _NAMES[:3], _NAMES[3:]

@@ -1,0 +1,195 @@
+"""The lead time under a schedule: a point mass at zero and a piecewise density (Wu 2007)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from bayescreen import data
+from bayescreen.data import Schedule
+from bayescreen.display import Shown
+from bayescreen.errors import InputError, warn
+from bayescreen.natural_history.outcomes import sources
+from bayescreen.natural_history.outcomes.course import LAST_AGE, Course, Life, batches
+from bayescreen.natural_history.outcomes.lead_distribution import STATISTICS, LeadDistribution
+from bayescreen.natural_history.outcomes.local import local_lead_time
+from bayescreen.natural_history.outcomes.schedules import as_schedules, describe_schedules, stack
+from bayescreen.natural_history.outcomes.sources import Given, Sample, Source
+from bayescreen.priors.prior import number
+from bayescreen.progress import progress
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LeadTime(Shown):
+    """The lead time, in years, under each of some schedules. Made by `lead_time`.
+
+    Attributes
+    ----------
+    draws : xarray.Dataset
+        By draw and schedule: ``p_zero``, ``mean``, ``sd``, ``median`` and ``mode``; and, for
+        screen-detected cases alone, ``detected_mean``, ``detected_sd`` and ``detected_median``.
+    """
+
+    schedules: tuple[Schedule, ...]
+    draws: xr.Dataset
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    _sample: Sample
+    _distributions: tuple[LeadDistribution, ...]
+
+    def summary(self, interval: float = 0.95) -> pd.DataFrame:
+        """A row for each schedule.
+
+        Each statistic is that of the posterior predictive distribution, zeros included; ``mode``
+        is that of its continuous part. ``_lower`` and ``_upper`` bound the statistic's value given
+        each draw, in equal tails.
+        """
+        table = describe_schedules(self.schedules)
+        for name in STATISTICS:
+            predictive = np.array([each.predictive[name] for each in self._distributions])
+            draws = self.draws[name].to_numpy() if len(self._sample) > 1 else predictive[None]
+            table |= self._sample.describe(name, draws, interval) | {name: predictive}
+        return pd.DataFrame(table).assign(interval=f"{100 * interval:g}% equal-tailed")
+
+    def density(
+        self, years: ArrayLike, *, detected: bool = False, by_draw: bool = False
+    ) -> xr.DataArray:
+        """The density of positive lead times, per year. Its area is 1 − ``p_zero``.
+
+        Parameters
+        ----------
+        years
+            Lead times.
+        detected
+            For screen-detected cases alone, so that the area is 1.
+        by_draw
+            Give each draw's, in place of the posterior predictive.
+        """
+        return self._curve("density", years, detected, by_draw)
+
+    def cdf(
+        self, years: ArrayLike, *, detected: bool = False, by_draw: bool = False
+    ) -> xr.DataArray:
+        """The chance of a lead time of at most `years`. The arguments are those of `density`."""
+        return self._curve("cdf", years, detected, by_draw)
+
+    def _curve(self, kind: str, years: ArrayLike, detected: bool, by_draw: bool) -> xr.DataArray:
+        years = np.atleast_1d(np.asarray(years, dtype=float))
+        values = [each.curve(kind, years, detected, by_draw) for each in self._distributions]
+        coords = {"draw": self.draws["draw"]} if by_draw else {}
+        coords |= {"schedule": self.draws["schedule"], "years": years}
+        return xr.DataArray(np.stack(values, axis=-2), coords, list(coords), name=kind)
+
+    def by_screen(self, interval: float = 0.95) -> pd.DataFrame:
+        """Prorok's local lead time: that of progressive disease found at each screen.
+
+        It has no horizon and no deaths. A mean or sd is infinite if it is so at any draw.
+        """
+        tables = [local_lead_time(self._sample, each, interval) for each in self.schedules]
+        return stack(self.schedules, tables)
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Plot each schedule's density, with its point mass at zero in the legend."""
+        from bayescreen.natural_history.outcomes.plots import plot_lead_time
+
+        return plot_lead_time(self, ax)
+
+    def heading(self, interval: float = 0.95) -> str:
+        return (
+            f"Lead time in years, from {self._sample.name} ({interval:.0%} equal-tailed intervals)"
+        )
+
+    def overview(self, interval: float = 0.95) -> pd.DataFrame:
+        ends = [f"{name}{end}" for name in ("p_zero", "mean") for end in ("", "_lower", "_upper")]
+        return self.summary(interval)[["schedule", *ends, "sd", "median", "mode", "detected_mean"]]
+
+
+def lead_time(
+    source: Source,
+    schedules: Schedule | Iterable[Schedule],
+    *,
+    horizon: float | None = None,
+    life_table: Any = None,
+    given: Given = None,
+    progressbar: bool = True,
+) -> LeadTime:
+    """Find by how much screening brings forward the diagnosis of people who would have had one.
+
+    It is for people who, unscreened, would be diagnosed between the first screen and the horizon,
+    or within their lifetime. Interval cancers have a lead time of zero.
+
+    Parameters
+    ----------
+    source
+        A fit, a fully fixed model, ``model.with_draws(...)``, or a comparison of models.
+    schedules
+        One `Schedule` or several.
+    horizon
+        An age; by default each schedule's `stop`.
+    life_table
+        In place of a horizon: ``"us-female"``, ``"us-male"``, a file or a DataFrame.
+    given
+        The group, and covariate values, as in ``{"sex": "female"}``.
+    progressbar
+        Show progress on standard error.
+    """
+    schedules, sample = as_schedules(schedules), sources.sample(source, given)
+    if horizon is not None and life_table is not None:
+        raise InputError("give a horizon or a life table, not both.")
+    table = None if life_table is None else data.life_table(life_table)
+    lives = [_life(each, horizon, table) for each in schedules]
+    found: dict[int, LeadDistribution] = {}
+    total = len(schedules) * len(sample)
+    with threadpool_limits(1), progress("Lead time", total, progressbar) as advance:
+        for end in dict.fromkeys(life.end for life in lives):
+            members = [i for i, life in enumerate(lives) if life.end == end]
+            for batch in batches([schedules[i].ages for i in members]):
+                lot = {members[i]: schedules[members[i]] for i in batch}
+                knots = np.concatenate([each.ages for each in lot.values()])
+                course = Course(sample, knots, Life(knots.min(), end, table))
+                found |= {i: LeadDistribution(course, each) for i, each in lot.items()}
+                for draws, tables in course:
+                    for i in lot:
+                        found[i].add(draws, tables)
+                        advance(len(tables.begun))
+    distributions = tuple(found[i] for i in range(len(schedules)))
+    draws = xr.Dataset(
+        {
+            name: (("draw", "schedule"), np.transpose([d.draws[name] for d in distributions]))
+            for name in STATISTICS
+        },
+        {"draw": np.arange(len(sample)), "schedule": [each.label for each in schedules]},
+    )
+    ages = np.concatenate([each.ages for each in schedules])
+    warnings = sample.beyond_data(ages.min(), ages.max()) + sample.warnings
+    until = f"age {horizon:g}" if horizon else "the schedule's stop"
+    whom = f"For people who, unscreened, would be diagnosed between the first screen and {until}."
+    if table is not None:
+        whom = f"For people who, unscreened, would be diagnosed in their lifetime ({table.name})."
+    warn(warnings)
+    notes = (whom, *sample.notes, *(table.notes if table else ()))
+    return LeadTime(schedules, draws, warnings, notes, sample, distributions)
+
+
+def _life(schedule: Schedule, horizon: float | None, table: data.LifeTable | None) -> Life:
+    start = schedule.ages[0]
+    if table is not None:
+        return Life.from_table(table, start)
+    end = schedule.stop if horizon is None else min(number(horizon, "the horizon"), LAST_AGE)
+    if end <= start:
+        raise InputError(
+            f"the horizon, age {end:g}, must come after the first screen, at {start:g}. "
+            "Give a later horizon, or a life table."
+        )
+    return Life(start, end)

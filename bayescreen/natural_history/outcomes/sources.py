@@ -1,0 +1,147 @@
+"""Everything that outcomes accept as a source, brought to one form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayescreen.arrays import Array
+from bayescreen.display import tails
+from bayescreen.errors import InputError
+from bayescreen.inference.comparison import Comparison
+from bayescreen.inference.fit import Fit
+from bayescreen.inference.likelihood import thin
+from bayescreen.inference.quantities import quantiles
+from bayescreen.natural_history.disease import Curves
+from bayescreen.natural_history.draws import Draws
+from bayescreen.natural_history.model import Model
+
+Source = Fit | Model | Draws | Comparison
+Given = Mapping[str, Any] | None
+
+#: A screen this many years outside the data's ages is well past them.
+_MARGIN = 5.0
+_FROM_MLE = "Estimates are at the MLE. Intervals come from the normal approximation about it."
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """How draws become an estimate: their mean, or the first of them if that is the MLE."""
+
+    from_first: bool
+
+    def average(self, draws: Array) -> Any:
+        """The estimate, from an array with the draws first."""
+        return draws[0] if self.from_first else draws.mean(axis=0)
+
+    def describe(self, name: str, draws: Array, interval: float) -> dict[str, Array]:
+        """The estimate and its interval, under `name`, `name_lower` and `name_upper`."""
+        ends = quantiles(draws, tails(interval))
+        if self.from_first and len(draws) == 1:  # a singular MLE has no interval
+            ends = ends * np.nan
+        return {name: self.average(draws), f"{name}_lower": ends[0], f"{name}_upper": ends[1]}
+
+
+@dataclass(frozen=True)
+class Sample(Estimator):
+    """Equally weighted draws of one group's natural history, from one model or a mixture."""
+
+    parts: tuple[Curves, ...]
+    name: str
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    ages: tuple[float, float] | None
+
+    def __len__(self) -> int:
+        return sum(map(len, self.parts))
+
+    @property
+    def weights(self) -> Array:
+        """Each draw's share in an estimate."""
+        return np.eye(1, len(self))[0] if self.from_first else np.full(len(self), 1 / len(self))
+
+    def thinned(self, count: int) -> Sample:
+        """At most about `count` draws, for an estimate without an interval."""
+        if self.from_first:
+            return replace(self, parts=(self.parts[0][:1],))
+        sizes = [round(len(part) * min(count / len(self), 1)) for part in self.parts]
+        pairs = zip(self.parts, sizes, strict=True)
+        return replace(self, parts=tuple(p[thin(np.arange(len(p)), n)] for p, n in pairs if n))
+
+    def chunks(self, size: int) -> Iterator[tuple[slice, Curves]]:
+        """A few draws at a time, with their positions."""
+        done = 0
+        for part in self.parts:
+            for start in range(0, len(part), size):
+                chunk = part[start : start + size]
+                yield slice(done, done + len(chunk)), chunk
+                done += len(chunk)
+
+    def beyond_data(self, youngest: float, oldest: float) -> tuple[str, ...]:
+        """A warning if these ages reach well past those in the data."""
+        if (
+            self.ages is None
+            or self.ages[0] - _MARGIN <= youngest <= oldest <= self.ages[1] + _MARGIN
+        ):
+            return ()
+        return (
+            f"Screening at ages {youngest:g} to {oldest:g} reaches well past the ages in the data, "
+            f"{self.ages[0]:g} to {self.ages[1]:g}. There the result is an extrapolation that "
+            "rests on the model's form and priors.",
+        )
+
+
+def sample(source: Source, given: Given = None) -> Sample:
+    """Pick one group, and one value for each covariate, out of a source."""
+    given = dict(given or {})
+    found = as_draws(source)
+    known = {column for each in found for column in each.disease.columns}
+    parts, notes = [], [note for each in found for note in each.notes]
+    for each in found:
+        # In a mixture, a column may matter to some of the models only.
+        own = {k: v for k, v in given.items() if k in each.disease.columns or k not in known}
+        parts.append(each.disease.curves(each.values, own))
+        notes += [
+            f"{c.column} is at its reference value, {c.reference:.6g}."
+            for family in each.disease
+            for c in family.covariates
+            if c.column not in given and c.reference is not None
+        ]
+    name = "the weighted average of models" if isinstance(source, Comparison) else found[0].name
+    name += "".join(f", {column} {value}" for column, value in given.items())
+    warnings = tuple(dict.fromkeys(warning for each in found for warning in each.warnings))
+    notes = list(dict.fromkeys(notes))
+    return Sample(found[0].from_first, tuple(parts), name, warnings, tuple(notes), found[0].ages)
+
+
+def as_draws(source: Source) -> list[Draws]:
+    """A source's draws: one lot, or one for each model of a mixture in proportion to its weight."""
+    if isinstance(source, Draws):
+        return [source]
+    if isinstance(source, Model):
+        name = f"the fixed model {source.name}".strip()
+        return [Draws(source.disease, source.layout.point()[None], name)]
+    if isinstance(source, Comparison):
+        total = min(len(fit.values) for fit in source.fits.values())
+        counts = {name: round(total * weight) for name, weight in source.weights.items()}
+        whole = {name: as_draws(fit)[0] for name, fit in source.fits.items() if counts[name]}
+        return [replace(each, values=thin(each.values, counts[k])) for k, each in whole.items()]
+    if not isinstance(source, Fit) or not isinstance(source.model, Model):
+        what = (
+            f"a fit of another kind ({source.model.title})"
+            if isinstance(source, Fit)
+            else repr(source)[:60]
+        )
+        raise InputError(
+            f"the source must be a Model's fit, a fully fixed Model, model.with_draws(...) or a "
+            f"comparison, not {what}."
+        )
+    youngest, oldest = source.tables["ages"].iloc[0]
+    mle = source.method == "mle"
+    name = f"the fit to {', '.join(map(str, source.provenance))}"
+    notes = (_FROM_MLE,) * mle
+    disease = source.model.disease
+    return [Draws(disease, source.values, name, source.caveats, notes, (youngest, oldest), mle)]

@@ -1,0 +1,133 @@
+"""The report on a fit of onset, sojourn and sensitivity."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayescreen.data import Schedule
+from bayescreen.inference.fit import Fit
+from bayescreen.inference.likelihood import thin
+from bayescreen.natural_history.disease import Curves, groupings
+from bayescreen.natural_history.model import Model
+from bayescreen.natural_history.outcomes import report as policy_report
+from bayescreen.natural_history.outcomes.policies import Policies
+from bayescreen.natural_history.outcomes.standard import GroupLeadTimes, standard_lead_times
+from bayescreen.reporting import sections, style
+from bayescreen.reporting.page import Section
+
+_MOST_GROUPS = 6
+
+
+def page(
+    fit: Fit,
+    schedules: Iterable[Schedule] | None = None,
+    policies: Policies | None = None,
+    lead_times: GroupLeadTimes | None = None,
+) -> str:
+    """The page's HTML. `lead_times` spares working them out again."""
+    leads = standard_lead_times(fit, schedules) if lead_times is None else lead_times
+    trade = "A longer sojourn with a poorer test gives much the same counts, so the two trade off."
+    curves = "Medians with 95% bands. Outside the shaded ages, the curves are extrapolations."
+    results = [
+        Section(
+            "Natural history", [curves, plot_onset(fit), plot_sojourn(fit), plot_sensitivity(fit)]
+        ),
+        _lead_time(leads),
+        *([policy_report.section(policies)] if policies else []),
+    ]
+    before = [Section("Sensitivity against sojourn", [trade, plot_ridge(fit)])]
+    return sections.page(fit, "Onset, sojourn and sensitivity", results, before)
+
+
+def _lead_time(leads: GroupLeadTimes) -> Section:
+    blocks: list[Any] = [
+        "Years by which screening brings diagnosis forward. p_zero is the share who are not found "
+        "by a screen and gain none; detected_mean leaves them out."
+    ]
+    for _, lead in leads:
+        blocks += [
+            f"{lead.heading()}.",
+            lead.overview(),
+            [*lead.warnings, *lead.notes],
+            lead.plot(),
+        ]
+    return Section("Lead time", blocks)
+
+
+def plot_onset(fit: Fit, ax: Axes | None = None) -> Figure:
+    """The rate of onset among people without disease, by age."""
+    ax = style.axes(ax, "age, years", "onsets per 1,000 person-years")
+    ages = _ages(fit, ax)
+    for i, (label, curves) in enumerate(_groups(fit, "onset")):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            hazard = -np.diff(np.log1p(-curves.onset(ages))) / np.diff(ages)
+        style.band(ax, (ages[1:] + ages[:-1]) / 2, 1000 * hazard, i, label)
+    ax.set_ylim(bottom=0)
+    return style.finish(ax, "Onset", style.caveat(fit))
+
+
+def plot_sojourn(fit: Fit, ax: Axes | None = None) -> Figure:
+    """The share of progressive disease that is still preclinical, by time since onset."""
+    ax = style.axes(ax, "time since onset, years", "share still preclinical")
+    groups = _groups(fit, "sojourn")
+    longest = max(np.median(curves.sojourn_quantile(0.93)) for _, curves in groups)
+    years = np.linspace(0, min(longest, 60), 150)
+    for i, (label, curves) in enumerate(groups):
+        style.band(ax, years, 1 - curves.sojourn(years), i, label)
+    ax.set(xlim=(0, years[-1]), ylim=(0, 1))
+    return style.finish(ax, "Sojourn of progressive disease", style.caveat(fit))
+
+
+def plot_sensitivity(fit: Fit, ax: Axes | None = None) -> Figure:
+    """Sensitivity by age."""
+    ax = style.axes(ax, "age, years", "chance that a screen finds disease")
+    ages = _ages(fit, ax)
+    for i, (label, curves) in enumerate(_groups(fit, "sensitivity")):
+        style.band(ax, ages, curves.sensitivity(ages), i, label)
+    ax.set_ylim(0, 1.01)
+    return style.finish(ax, "Sensitivity", style.caveat(fit))
+
+
+def plot_ridge(fit: Fit, ax: Axes | None = None) -> Figure:
+    """Draws of sensitivity, at the middle of the data's ages, against the median sojourn."""
+    age = fit.tables["ages"].iloc[0].mean()
+    ax = style.axes(ax, "median sojourn, years", f"sensitivity at age {age:g}")
+    for i, (label, curves) in enumerate(_groups(fit, "sojourn", "sensitivity")):
+        pair = curves.sojourn_quantile(0.5), curves.sensitivity(np.array([age]))
+        look: Any = style.point(i) | {"s": 6, "alpha": 0.35, "linewidths": 0, "rasterized": True}
+        ax.scatter(*pair, label=label and style.text(label), **look)
+    if ax.get_legend_handles_labels()[1]:
+        ax.legend(frameon=False, markerscale=3)
+    what = "Posterior draws" if fit.method == "nuts" else "Draws from the normal approximation"
+    return style.finish(ax, what, style.caveat(fit))
+
+
+def _groups(fit: Fit, *sections: str) -> list[tuple[str, Curves]]:
+    """The curves of each group that differs in these sections."""
+    assert isinstance(fit.model, Model)
+    disease, draws = fit.model.disease, thin(fit.values, 1000)
+    first = next(disease.combinations())
+    varying = [
+        c for family in disease if family.section in sections for c in groupings(family).values()
+    ]
+    levels = {spec.column: disease.groups[spec.column] for spec in varying}
+    chosen = itertools.islice(itertools.product(*levels.values()), _MOST_GROUPS)
+    givens = [dict(zip(levels, each, strict=True)) for each in chosen]
+    return [
+        (", ".join(f"{k} {v}" for k, v in g.items()), disease.curves(draws, first | g))
+        for g in givens
+    ]
+
+
+def _ages(fit: Fit, ax: Axes) -> Any:
+    youngest, oldest = fit.tables["ages"].iloc[0]
+    ax.axvspan(youngest, oldest, color="#f0f0f0", zorder=0)
+    ages = np.linspace(max(youngest - 10, 0), oldest + 10, 241)
+    ax.set_xlim(ages[0], ages[-1])
+    return ages

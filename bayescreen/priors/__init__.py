@@ -1,0 +1,1 @@
+"""Priors, groups and covariates as plain data, and their form in a model file."""

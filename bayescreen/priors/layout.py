@@ -1,0 +1,120 @@
+"""A model's variables laid end to end, so that one flat vector holds every value."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayescreen.arrays import Array
+from bayescreen.errors import InputError
+from bayescreen.families.base import Parameter, Spec
+from bayescreen.priors.domain import POSITIVE, Domain
+from bayescreen.priors.groups import Grouped
+from bayescreen.priors.prior import Prior, concrete
+
+Coords = Mapping[str, tuple[str | int, ...]]
+
+
+def labels(name: str, coords: Coords) -> list[str]:
+    """Name each element of a variable, as in ``onset_rates[0]``."""
+    cells = itertools.product(*coords.values())
+    return [f"{name}[{', '.join(map(str, cell))}]" if cell else name for cell in cells]
+
+
+def dimension(column: str) -> str:
+    """Name the dimension for a column of groups, in a way that netCDF and ArviZ accept."""
+    name = re.sub(r"\W", "_", column, flags=re.ASCII)
+    return f"{name}_group" if name in ("chain", "draw", "sample", "cell") else name
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A named array, with a fixed value or a prior for each element in C order.
+
+    The priors of a `pooled` variable are those of standard offsets: its value is
+    ``<name>_centre`` + ``<name>_spread`` × offset, on the link scale of its domain.
+    """
+
+    name: str
+    domain: Domain
+    specs: tuple[float | Prior, ...]
+    coords: Coords = field(default_factory=dict)
+    unit: str = ""
+    pooled: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The length of each dimension."""
+        return tuple(len(each) for each in self.coords.values())
+
+    @property
+    def fixed(self) -> bool:
+        """Whether nothing in it is estimated."""
+        return not any(isinstance(each, Prior) for each in self.specs)
+
+    @property
+    def lowest(self) -> float:
+        """The least value that any element can take."""
+        return min(s.support(self.domain).lower if isinstance(s, Prior) else s for s in self.specs)
+
+
+def variables(
+    name: str, declared: Parameter, spec: Spec, coords: Coords | None = None
+) -> list[Variable]:
+    """Lay out one parameter, from a specification that `Parameter.read` has checked."""
+    domain, unit, coords = declared.domain, declared.unit, coords or {}
+    size = len(labels(name, coords))
+
+    def flat(each: Spec) -> tuple[float | Prior, ...]:
+        return tuple(concrete(s, domain) for s in (each if type(each) is tuple else [each] * size))
+
+    if not isinstance(spec, Grouped):
+        return [Variable(name, domain, flat(spec), coords, unit)]
+    if not spec.levels:
+        raise InputError(f"{name} differs by {spec.column!r}, so it needs data or its levels.")
+    grouped = {dimension(spec.column): tuple(level for level, _ in spec.levels), **coords}
+    if not spec.pooled:
+        specs = (flat(spec.prior if own is None else own) for _, own in spec.levels)
+        return [Variable(name, domain, tuple(itertools.chain(*specs)), grouped, unit)]
+    offsets = (Prior("Normal", mu=0, sigma=1),) * (size * len(spec.levels))
+    return [
+        Variable(f"{name}_centre", domain, flat(spec.prior), coords, unit),
+        Variable(f"{name}_spread", POSITIVE, (concrete(spec.spread, POSITIVE),)),
+        Variable(name, domain, offsets, grouped, unit, pooled=True),
+    ]
+
+
+class Layout:
+    """Positions of a model's variables in the flat vector that its likelihood takes."""
+
+    def __init__(self, members: Iterable[Variable]) -> None:
+        self.variables = {each.name: each for each in members}
+        self.specs = [spec for each in self.variables.values() for spec in each.specs]
+        self.domains = [each.domain for each in self.variables.values() for _ in each.specs]
+        self.labels = [n for v in self.variables.values() for n in labels(v.name, v.coords)]
+        self.size = len(self.specs)
+        self.free = np.flatnonzero([isinstance(spec, Prior) for spec in self.specs])
+        self.fixed = np.array([np.nan if isinstance(s, Prior) else s for s in self.specs])
+        self.slots: dict[str, Array] = {}
+        start = 0
+        for each in self.variables.values():
+            self.slots[each.name] = start + np.arange(len(each.specs)).reshape(each.shape)
+            start += len(each.specs)
+
+    def split(self, values: Array) -> dict[str, Array]:
+        """Name the parts of a flat vector, or of an array whose last axis is one."""
+        return {name: values[..., slots] for name, slots in self.slots.items()}
+
+    def point(self) -> Array:
+        """The flat vector of a model with every parameter fixed."""
+        if self.free.size:
+            free = ", ".join(self.labels[slot] for slot in self.free)
+            raise InputError(
+                f"this needs a value for every parameter, but the model has priors for {free}. "
+                "Fix them, fit the model, or supply draws."
+            )
+        return self.fixed
