@@ -16,9 +16,12 @@ def command(
     """Say how the data were read. With a fixed model, set observed against expected."""
     from bayescreen.display import shown
 
-    totals = ("people", "screen_detected", "interval_cancers", "simulated", "citation")
+    totals = ("people", "screen_detected", "interval_cancers", "staged", "simulated", "citation")
     result = {"name": found.name, "kind": found.kind, "log_likelihood": None}
     result |= {key: getattr(found, key, None) for key in totals} | {"notes": list(found.notes)}
+    result["warnings"] = list(found.warnings)
+    if found.kind == "incidence":
+        result |= {"cases": found.cases, "person_years": found.people}
     if model:
         _against_model(found, model, result)
     if json:
@@ -29,6 +32,8 @@ def command(
         common.say(shown(found.table).to_string(index=False, max_rows=24))
     for note in filter(None, [*result["notes"], found.citation]):
         common.say(f"- {note}")
+    for warning in found.warnings:
+        common.say(f"Warning: {warning}")
     if "expected" in result:
         common.say("\nObserved and expected cases, with 95% predictive intervals")
         common.say(shown(result["expected"]).to_string(index=False))

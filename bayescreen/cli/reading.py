@@ -1,26 +1,86 @@
 """DATA and the flags that say how to read it, for every command that takes it."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
-from bayescreen.cli.common import pairs
+from bayescreen.cli.common import pairs, remark
 from bayescreen.errors import InputError, unknown
 
 Command = Callable[..., None]
 
 
-def _flag(text: str, metavar: str | None = None) -> Any:
-    return Option(help=text, metavar=metavar, rich_help_panel="Reading the data")
+def _flag(text: str, metavar: str, panel: str = "Reading the data") -> OptionInfo:
+    return Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
 
 
-Encoding = Annotated[str | None, _flag("The text's encoding, such as cp1250.")]
-Decimal = Annotated[str | None, _flag("The decimal mark: . or ,")]
+def _meaning(text: str, metavar: str) -> OptionInfo:
+    return _flag(text, metavar, "What the table does not say")
+
+
+def _life(text: str, metavar: str) -> OptionInfo:
+    return _flag(text, metavar, "Reading the life table")
+
+
+Encoding = Annotated[
+    str | None, _flag("The text's encoding, such as cp1250. Default: detected.", "NAME")
+]
+Decimal = Annotated[str | None, _flag("The decimal mark. Default: detected.", ".|,")]
+LateFrom = Annotated[
+    str | None,
+    _meaning("The first late stage, such as III or distant; none reads without stage.", "STAGE"),
+]
+LifeSheet = Annotated[str | None, _life("The sheet or R object, such as 2017-2019.", "NAME")]
+LifeColumn = Annotated[
+    list[str] | None, _life("Name a column by hand, such as 'qx=Females qx'.", "OURS=YOURS")
+]
+LifeSelect = Annotated[
+    list[str] | None, _life("Read only these rows, such as Year=2019.", "COLUMN=VALUE")
+]
+
+
+def selection(given: Iterable[str] | None, flag: str) -> dict[str, list[str]]:
+    """Read repeated COLUMN=VALUE flags. A column that is named twice may have either value."""
+    chosen: dict[str, list[str]] = {}
+    for each in given or ():
+        ((column, value),) = pairs([each], flag).items()
+        chosen.setdefault(column, []).append(value)
+    return chosen
+
+
+def life_table(
+    source: str | None,
+    sheet: str | None,
+    column: list[str] | None,
+    select: list[str] | None,
+    **formats: str | None,
+) -> Any:
+    """Read `--life-table` with its three flags, as a `LifeTable`; None if it was not given."""
+    from bayescreen import data
+
+    if source is None:
+        if sheet or column or select:
+            raise InputError("--life-sheet, --life-column and --life-select need --life-table.")
+        return None
+    columns, rows = pairs(column, "--life-column"), selection(select, "--life-select")
+    try:
+        table = data.life_table(source, sheet=sheet, columns=columns, select=rows, **formats)
+    except InputError as error:
+        raise InputError(with_prefix(str(error), "life")) from None
+    remark(table.warnings, "Warning: ")
+    return table
+
+
+def with_prefix(message: str, prefix: str) -> str:
+    """Spell the reader's advice as the flags of a second table, such as --life-select."""
+    return re.sub(r"--(sheet|column|select)\b", rf"--{prefix}-\1", message)
 
 
 def takes_data(several: bool = False) -> Callable[[Command], Command]:
@@ -50,48 +110,100 @@ def _read(
         list[str],
         Argument(metavar="DATA...", help="A file, the two history files, or an example's name."),
     ],
-    age: Annotated[str | None, _flag("Age at entry, if no column has it.")] = None,
-    years_to_next: Annotated[str | None, _flag("Time to the next screen, likewise.")] = None,
-    sheet: Annotated[str | None, _flag("The workbook's sheet.")] = None,
-    column: Annotated[list[str] | None, _flag("Name a column by hand.", "OURS=YOURS")] = None,
-    select: Annotated[list[str] | None, _flag("Read only these rows.", "COLUMN=VALUE")] = None,
+    age: Annotated[str | None, _meaning("The age, such as 55 or 50-59.", "AGE")] = None,
+    years_to_next: Annotated[
+        str | None, _meaning("The time to the next screen, such as 2 or 18m.", "TIME")
+    ] = None,
+    previous: Annotated[
+        str | None,
+        _meaning("The time since the screen before. Default: the time to the next.", "TIME"),
+    ] = None,
+    first_age: Annotated[
+        str | None, _meaning("The age at which people are first invited, such as 50.", "AGE")
+    ] = None,
+    last_age: Annotated[
+        str | None, _meaning("The oldest age in an open band: with 74, 70+ is 70-74.", "AGE")
+    ] = None,
+    age_at: Annotated[
+        str | None, _meaning("What the age is. Default: as the table shows.", "entry|screen")
+    ] = None,
+    interval_cancers: Annotated[
+        str | None,
+        _meaning("Whether they follow their row's screen. Default: after.", "after|before"),
+    ] = None,
+    late_from: LateFrom = None,
+    sheet: Annotated[str | None, _flag("The sheet or R object, if there are several.", "NAME")] = None,
+    column: Annotated[
+        list[str] | None,
+        _flag("Name a column by hand, such as screened=Frauen. May be repeated.", "OURS=YOURS"),
+    ] = None,
+    select: Annotated[
+        list[str] | None,
+        _flag("Read only these rows, such as sex=Male. May be repeated.", "COLUMN=VALUE"),
+    ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
-    date_format: Annotated[str | None, _flag("How dates are written, such as %d/%m/%Y.")] = None,
+    date_format: Annotated[
+        str | None,
+        _flag("Such as %d/%m/%Y; or excel, sas, stata or r for a count of days.", "FORMAT"),
+    ] = None,
 ) -> list[Any]:
     from bayescreen.data.reader import read_all
 
     flags = {
         "age": age,
         "years_to_next": years_to_next,
+        "previous": previous,
+        "first_age": first_age,
+        "last_age": last_age,
+        "age_at": age_at,
+        "interval_cancers": interval_cancers,
+        "late_from": late_from,
         "sheet": sheet,
         "columns": pairs(column, "--column"),
-        "select": pairs(select, "--select"),
+        "select": selection(select, "--select"),
         "encoding": encoding,
         "decimal": decimal,
         "date_format": date_format,
     }
     options: dict[str, Any] = {name: value for name, value in flags.items() if value}
-    return read_all([_file_or_example(each, options) for each in data], **options)
+    sources = [_file_or_example(each) for each in data]
+    if all(not isinstance(each, str) for each in sources):
+        return [_with_options(each, options) for each in sources]
+    # Beside a file, an example takes only what it cannot do without.
+    shared = {name: options[name] for name in ("age", "late_from") if name in options}
+    return read_all([_fitted(each, shared) for each in sources], **options)
 
 
-def _file_or_example(source: str, options: Mapping[str, Any]) -> Any:
+def _file_or_example(source: str) -> Any:
     from bayescreen.examples import EXAMPLES, example
 
     if Path(source).is_file() or Path(source).suffix:
         return source
     if source not in EXAMPLES:
         raise InputError(f"{source}: no such file, and {unknown('example', source, EXAMPLES)}")
-    return _with_age(example(source), options)
+    return example(source)
 
 
-def _with_age(example: Any, options: Mapping[str, Any]) -> Any:
-    """Give an age to an example of rates that was published without one."""
+def _fitted(source: Any, options: Mapping[str, Any]) -> Any:
+    if isinstance(source, str):
+        return source
+    return _with_options(source, {k: v for k, v in options.items() if _takes(source, k, v)})
+
+
+def _takes(example: Any, name: str, value: object) -> bool:
+    return (name, example.kind) == ("age", "rates") or (name, value) == ("late_from", "none")
+
+
+def _with_options(example: Any, options: Mapping[str, Any]) -> Any:
+    """Leave out an example's stage, or give an age to rates that were published without one."""
     from bayescreen.data import read
 
-    if unusable := [name for name in options if (name, example.kind) != ("age", "rates")]:
+    if unusable := [name for name, value in options.items() if not _takes(example, name, value)]:
         raise InputError(f"{example.name} is an example, so {unusable[0]} cannot be given for it.")
-    if not options:
+    if "late_from" in options:
+        example = example.without_stage()
+    if "age" not in options:
         return example
-    aged: Any = read(example.table.drop(columns="age"), **options)
+    aged: Any = read(example.table.drop(columns="age"), age=options["age"])
     return replace(example, table=aged.table, notes=(*example.notes, *aged.notes))

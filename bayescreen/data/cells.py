@@ -44,6 +44,17 @@ class Grid:
     separator: str | None = None
     fields: Array | None = None
     notes: list[str] = field(default_factory=list)
+    #: The decimal mark, where the format fixes it.
+    decimal: str | None = None
+    #: The text above the header.
+    titles: str = ""
+
+    def keep(self, chosen: Array | slice) -> None:
+        """Keep some of the rows, in place."""
+        if isinstance(chosen, slice) or not chosen.all():
+            self.columns = [column[chosen] for column in self.columns]
+            self.rows = self.rows[chosen]
+            self.fields = None if self.fields is None else self.fields[chosen]
 
 
 def as_text(cell: object) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import re
+import shlex
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from bayescreen.arrays import Array
 from bayescreen.data import names
@@ -29,6 +31,7 @@ class Columns:
     sheet: str = ""
     #: For a column gathered from several of the file's: each cell's row and column there.
     origins: dict[str, tuple[Array, Array]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list, kw_only=True)
 
     @property
     def columns(self) -> list[str]:
@@ -42,15 +45,35 @@ class Columns:
         return f"<Table {self.name!r}: {len(self):,} rows of {listing(self.columns, 12)}>"
 
     def take(self, chosen: Array) -> Self:
-        """Keep some of the rows. The notes are shared with this table."""
+        """Keep some of the rows. The notes and warnings are shared with this table."""
         cells = {name: column[chosen] for name, column in self.cells.items()}
         origins = {name: (r[chosen], c[chosen]) for name, (r, c) in self.origins.items()}
         return replace(self, cells=cells, rows=self.rows[chosen], origins=origins)
+
+    def stacked(self, labels: Mapping[str, str], key: str, value: str) -> Self:
+        """Put the columns in `labels` one under another as `value`, with their labels as `key`."""
+        table = self.take(np.tile(np.arange(len(self)), len(labels)))
+        cells = {column: each for column, each in table.cells.items() if column not in labels}
+        cells[key] = np.repeat(np.array(list(labels.values()), dtype=object), len(self))
+        cells[value] = np.concatenate([self.cells[column].astype(object) for column in labels])
+        came_from = np.repeat(np.array(list(labels), dtype=object), len(self))
+        return replace(table, cells=cells, origins=table.origins | {value: (table.rows, came_from)})
+
+    def replace_column(self, old: str, new: str, cells: Array) -> None:
+        """Put a column under a new name in the place of another."""
+        kept = {(f"{c} (unused)" if c == new != old else c): v for c, v in self.cells.items()}
+        self.cells = {(new if c == old else c): cells if c == old else v for c, v in kept.items()}
+        vars(self).pop("_forms", None)
 
     def note(self, sentence: str) -> None:
         """Record an interpretation, once."""
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def warn(self, cause: str) -> None:
+        """Record a reading that is possible but doubtful, once."""
+        if (sentence := f"{self.name}: {cause}") not in self.warnings:
+            self.warnings.append(sentence)
 
     def error(
         self, cause: str, i: int | np.integer | None = None, column: str | None = None
@@ -59,8 +82,13 @@ class Columns:
         row = None if i is None else self.rows[i]
         if i is not None and column in self.origins:
             row, column = (each[i] for each in self.origins[column])
-        place = [self.name, *[f"sheet {self.sheet!r}"] * bool(self.sheet)]
-        place += [f"row {row}"] * (row is not None) + [f"column {column!r}"] * bool(column)
+        place = [self.name]
+        if self.sheet:
+            place.append(f"sheet {self.sheet!r}")
+        if row is not None:
+            place.append(f"row {row}")
+        if column:
+            place.append(f"column {column!r}")
         return InputError(f"{', '.join(place)}: {cause}")
 
     def refuse(self, bad: Array, cause: str, column: str | None = None) -> None:
@@ -87,7 +115,7 @@ class Columns:
     def require(self, name: str, *synonyms: str) -> str:
         """Give the column as `find` does, or refuse the table."""
         if (column := self.find(name, *synonyms)) is None:
-            raise self.error(f"there is no column {name!r}. {self._has()}")
+            raise self.error(f"there is no column {name!r}. {self.what_it_has()}")
         return column
 
     def match(self, vocabulary: names.Vocabulary, given: Mapping[str, str]) -> dict[str, str]:
@@ -121,7 +149,7 @@ class Columns:
         """Refuse the table if `match` found no column for one of the `required` names."""
         if missing := [ours for ours in required if ours not in found]:
             raise self.error(
-                f"there is no column for {', '.join(missing)}. {self._has()} Rename one, or map "
+                f"there is no column for {', '.join(missing)}. {self.what_it_has()} Rename one, or map "
                 f"it with columns={{'{missing[0]}': 'your name'}} (--column)."
             )
 
@@ -164,7 +192,17 @@ class Columns:
                 )
         return next(iter(candidates), "")
 
-    def _has(self) -> str:
+    def how_to_select(self, columns: list[str]) -> str:
+        """List the values of some columns for a message, with the options that choose one."""
+        rows = pd.DataFrame({column: self.text(column) for column in columns})
+        choices = [f"{c!r} is {listing([*map(repr, rows[c].unique())], 8)}" for c in columns]
+        # One row's values, so that the example is a combination that is there.
+        example = rows.iloc[-1].to_dict()
+        flags = " ".join(f"--select {shlex.quote(f'{c}={value}')}" for c, value in example.items())
+        return f"{'; '.join(choices)}. Choose one, as in select={example} ({flags})."
+
+    def what_it_has(self) -> str:
+        """List the columns for a message."""
         return f"The columns are {listing([show(column) for column in self.cells], 20)}."
 
 

@@ -12,25 +12,27 @@ import pandas as pd
 
 from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data import names
-from bayescreen.data.base import Data
+from bayescreen.data import cases, names, unused
+from bayescreen.data.base import ScreenCounts
 from bayescreen.data.cells import name_rows
 from bayescreen.data.durations import OLDEST
-from bayescreen.data.rounds import read_rounds, round_number
-from bayescreen.data.supplied import column_or_argument
+from bayescreen.data.options import Options, spelt
+from bayescreen.data.rounds import read_rounds
+from bayescreen.data.supplied import band_or_argument, column_or_argument
 from bayescreen.data.table import Table
-from bayescreen.data.totals import without_totals
+from bayescreen.data.totals import without_count_totals
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Counts(Data):
+class Counts(ScreenCounts):
     """People screened and cases found, for each cohort at each round. Made by `read`.
 
     Attributes
     ----------
     table : DataFrame
         ``age`` (at entry), ``round``, ``screened``, ``screen_detected``, ``interval_cancers``
-        (NaN: not followed), ``years_to_next`` and any further columns, by cohort and round.
+        (NaN: not followed), ``years_to_next``, the four columns of stage if `staged`, and any
+        further columns, by cohort and round.
     cohort : array of int
         Each row's cohort, from 0: an entry age, and the groups that share it.
     rows : array of int
@@ -38,9 +40,7 @@ class Counts(Data):
     """
 
     kind: ClassVar[str] = "counts"
-    table: pd.DataFrame
     cohort: Array
-    rows: Array
 
     @cached_property
     def screen_age(self) -> Array:
@@ -53,51 +53,42 @@ class Counts(Data):
         """The number of people at the first round."""
         return int(self.table["screened"][self.table["round"] == 1].sum())
 
-    @property
-    def screen_detected(self) -> int:
-        return int(self.table["screen_detected"].sum())
 
-    @property
-    def interval_cancers(self) -> int:
-        return int(self.table["interval_cancers"].sum())
-
-    def where(self, i: int) -> str:
-        return f"{self.name}, row {self.rows[i]}"
-
-    def _flat(self) -> pd.DataFrame:
-        return self.table.astype({"interval_cancers": "Int64"})
-
-
-def read_counts(
-    table: Table,
-    columns: Mapping[str, str],
-    age: float | str | None,
-    years_to_next: float | str | None,
-) -> Counts:
+def read_counts(table: Table, options: Options) -> Counts:
     """Interpret and check a table of counts."""
-    found = table.match(names.COUNTS, columns)
-    table.need(found, "round", "screened", "screen_detected", "interval_cancers")
-    table = _without_totals(table, found)
+    found = table.match(names.COUNTS, options.columns)
+    parts = cases.find_parts(table, found, options)
+    table.need(found, "round", "screened")
+    if not any(part.outcome == "screen_detected" for part in parts):
+        table.need(found, "screen_detected")
+    table = without_count_totals(table, found, [part.column for part in parts], found["round"])
     rounds = read_rounds(table, found["round"])
     _fill_merged(table, found, rounds)
+    counted = cases.read_cases(table, found, parts, options)
     frame = pd.DataFrame(
         {
-            "age": column_or_argument(table, found, "age", age),
+            "age": _entry_ages(table, found, options),
             "round": rounds,
             "screened": table.counts(found["screened"]).astype(np.int64),
-            "screen_detected": table.counts(found["screen_detected"]).astype(np.int64),
-            "interval_cancers": table.counts(found["interval_cancers"], blank=True),
-            "years_to_next": column_or_argument(table, found, "years_to_next", years_to_next),
+            "screen_detected": counted.pop("screen_detected"),
+            "interval_cancers": counted.pop("interval_cancers"),
+            "years_to_next": column_or_argument(table, found, "years_to_next", options),
+            **counted,
             **table.further(found, names.COUNTS),
         }
     )
-    _check_rows(table, frame, found)
-    cohort = _cohorts(table, frame)
+    cases.check_cases(table, frame, found)
+    cohort, splitting = cohorts(frame)
+    if splitting:
+        table.note(f"Cohorts are told apart by entry age and {', '.join(map(repr, splitting))}.")
+    unused.warn_of_unused(table, found, "counts", options)
     order = np.lexsort((frame["round"], cohort))
     _check_rounds(table, frame, found, cohort, order)
     counts = Counts(
         name=table.name,
         notes=tuple(table.notes),
+        warnings=tuple(table.warnings),
+        staged=bool(counted),
         table=frame.iloc[order].reset_index(drop=True),
         cohort=cohort[order],
         rows=table.rows[order],
@@ -107,15 +98,6 @@ def read_counts(
         cause = f"this round ends at age {ends.max():g}. Are the times in years?"
         raise table.error(cause, order[ends.argmax()], found.get("years_to_next"))
     return counts
-
-
-def _without_totals(table: Table, found: Mapping[str, str]) -> Table:
-    columns = [found[name] for name in ("screened", "screen_detected", "interval_cancers")]
-    sums = {column: table.counts(column, blank=True) for column in columns}
-    codes, labels = pd.factorize(table.text(found["round"]))
-    numbers = np.array([round_number(label) for label in labels], dtype=float)
-    first = numbers == np.nanmin(numbers, initial=1)
-    return without_totals(table, sums, people=(found["screened"], first[codes]))
 
 
 def _fill_merged(table: Table, found: Mapping[str, str], rounds: Array) -> None:
@@ -138,44 +120,25 @@ def _fill_merged(table: Table, found: Mapping[str, str], rounds: Array) -> None:
             table.note(f"Blank cells in {column!r} take the value above them.")
 
 
-def _check_rows(table: Table, frame: pd.DataFrame, found: Mapping[str, str]) -> None:
-    if "age" not in found and frame["age"].isna().all():
-        raise table.error("no column gives the age at entry. Add one, or give age= (--age).")
-    table.refuse(frame["age"].isna().to_numpy(), "the age is missing.", found.get("age"))
-    gaps = frame["years_to_next"].to_numpy()
-    cause = "the time to the next screen must be above zero, but is {}."
-    table.refuse(gaps <= 0, cause, found.get("years_to_next"))
-    if (gaps >= 12).any():
-        table.note(
-            f"The next screen is 12 years or more away in {name_rows(table.rows[gaps >= 12])}. "
-            "If months are meant, write them as in '12m'."
-        )
-    cases = frame["screen_detected"] + frame["interval_cancers"].fillna(0)
-    for i in np.flatnonzero(cases > frame["screened"])[:1]:
-        cause = f"more cases ({cases[i]:,.0f}) than people screened ({frame['screened'][i]:,})."
-        raise table.error(cause, i, found["screened"])
-    if not frame["screened"].any():
-        raise table.error("nobody was screened.", column=found["screened"])
-    interval = found["interval_cancers"]
-    if names.key(interval) == "interval" and (frame["interval_cancers"] == gaps).all():
-        raise table.error(
-            "this seems to be the time between screens. If it counts interval cancers, "
-            "name it interval_cancers.",
-            column=interval,
-        )
-    if (blank := frame["interval_cancers"].isna().to_numpy()).any():
-        table.note(
-            f"Not followed, since interval cancers are blank: {name_rows(table.rows[blank])}."
-        )
+def _entry_ages(table: Table, found: Mapping[str, str], options: Options) -> Array:
+    if "age" not in found and options.age is None:
+        raise table.error(f"no column gives the age at entry. Add one, or give {spelt('age')}.")
+    ages = band_or_argument(table, found, options)
+    table.refuse(np.isnan(ages.start), "the age is missing.", found.get("age"))
+    return ages.middles(table, found.get("age"))
 
 
-def _cohorts(table: Table, frame: pd.DataFrame) -> Array:
-    """Number the cohorts: entry ages, split by as few further columns as make rounds unique."""
+def cohorts(frame: pd.DataFrame) -> tuple[Array, list[str]]:
+    """Number the cohorts: entry ages, split by as few further columns as make rounds unique.
+
+    Also gives the columns that split them.
+    """
     rounds = frame["round"].to_numpy()
     cohort = pd.factorize(frame["age"], sort=True)[0]
     further = {
         name: pd.factorize(frame[name], sort=True)[0] + 1
         for name in frame.columns[len(names.COUNTS) :]
+        if name not in cases.STAGE_COLUMNS
     }
     repeats, gaps = _faults(cohort, rounds)
     used = []
@@ -189,10 +152,8 @@ def _cohorts(table: Table, frame: pd.DataFrame) -> Array:
             left, opened = _faults(split, rounds)
             if left < repeats and (opened <= gaps if strict else left + opened < repeats + gaps):
                 cohort, repeats, gaps = split, left, opened
-                used.append(repr(name))
-    if used:
-        table.note(f"Cohorts are told apart by entry age and {', '.join(used)}.")
-    return cohort
+                used.append(name)
+    return cohort, used
 
 
 def _faults(cohort: Array, rounds: Array) -> tuple[int, int]:

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ class Histories(Data):
     ----------
     persons : DataFrame
         ``id``, ``age_entry``, ``endpoint_type`` (preclinical, clinical or censored),
-        ``age_endpoint`` and any further columns.
+        ``age_endpoint``, ``stage`` (early, late or unknown) if `staged`, and any further columns.
     screens : DataFrame
         ``id``, ``age_assess``, ``disease_detected`` (0 or 1) and any further columns, by person
         and age. A preclinical person's last screen is the positive one, at the endpoint.
@@ -61,6 +61,9 @@ class Histories(Data):
     def _flat(self) -> pd.DataFrame:
         screens = self.screens.astype({"disease_detected": "Int8"})
         return self.persons.merge(screens, on="id", how="left")
+
+    def _unstaged(self) -> Self:
+        return replace(self, persons=self.persons.drop(columns="stage"))
 
     def _preview(self) -> pd.DataFrame:
         # Notebooks get shared, so show totals and nobody's record.
@@ -153,6 +156,7 @@ def assemble(screens: Records, persons: Records) -> Histories:
     return Histories(
         name=" + ".join(dict.fromkeys(table.name for table in tables)),
         notes=tuple(dict.fromkeys(_notes(tables))),
+        warnings=tuple(dict.fromkeys(each for table in tables for each in table.warnings)),
         persons=frame,
         screens=_without_shared(screens.frame, frame, person),
         person=person,

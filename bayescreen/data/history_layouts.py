@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.data import names
+from bayescreen.data import names, stages
 from bayescreen.data.durations import DAYS_A_YEAR, OLDEST
 from bayescreen.data.histories import Histories, Records, assemble
 from bayescreen.data.loading import several_sheets
+from bayescreen.data.options import Options
 from bayescreen.data.table import Table, narrowed
 from bayescreen.errors import HalfOfHistoriesError, InputError
 
@@ -30,8 +32,49 @@ _OF_PERSONS = ["id", "date_birth", *(name for name in names.HISTORIES if name no
 Found = dict[str, str]
 
 
-def read_histories(tables: list[Table], columns: Mapping[str, str]) -> Histories:
+def read_histories(tables: list[Table], options: Options) -> Histories:
     """Interpret one or two tables as histories."""
+    staged = [_take_stage(table, options) for table in tables]
+    histories = _read_layout(tables, options.columns)
+    return _with_stage(histories) if any(staged) else histories
+
+
+def _take_stage(table: Table, options: Options) -> bool:
+    """Rewrite a column of stages as early, late or blank, in place. False if there is none."""
+    mapped = options.columns.get("stage")
+    if options.ignore_stage or (mapped and not table.find(mapped)):
+        return False
+    if not (column := stages.stage_column(table, {}, options)):
+        return False
+    stage = stages.read_stages(table, column, options)
+    table.refuse(stage == "all", "{} is not one person's stage.", column)
+    table.replace_column(column, "stage", np.where(stage == "unknown", "", stage))
+    return True
+
+
+def _with_stage(histories: Histories) -> Histories:
+    """Give each case its one stage, from whichever table had it."""
+    persons, screens = histories.persons, histories.screens
+    if "stage" not in persons:
+        by_person = screens["stage"].groupby(histories.person)
+        for i in np.flatnonzero(by_person.nunique().reindex(persons.index) > 1)[:1]:
+            raise InputError(f"{histories.where(i)}: the stage differs between this person's rows.")
+        persons = persons.assign(stage=by_person.first())
+    censored = persons["endpoint_type"] == "censored"
+    notes = histories.notes
+    if moot := (censored & persons["stage"].notna()).sum():
+        notes += (f"Censored people whose stage is given, and is not used: {moot:,}.",)
+    stage = np.where(censored | persons["stage"].isna(), "unknown", persons["stage"].astype(object))
+    return replace(
+        histories,
+        persons=persons.assign(stage=stage),
+        screens=screens.drop(columns=["stage", "stage_screen"], errors="ignore"),
+        staged=True,
+        notes=notes,
+    )
+
+
+def _read_layout(tables: list[Table], columns: Mapping[str, str]) -> Histories:
     if len(tables) == 2:
         return _two_tables(tables, columns)
     table = tables[0]

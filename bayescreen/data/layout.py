@@ -44,7 +44,7 @@ def arrange(grid: Grid, name: str, expected: Iterable[str] = ()) -> Grid:
         filled[~filled] = _filled(column[~filled])
     for i in np.flatnonzero(filled[:_MARGIN]):
         filled[i] = not all(_RULE.fullmatch(as_text(cell)) for cell in _row(grid, i) if cell != "")
-    _keep(grid, filled)
+    grid.keep(filled)
     if grid.header is None:
         if not len(grid.rows):
             raise InputError(f"{name}: the file is empty.")
@@ -59,13 +59,6 @@ def arrange(grid: Grid, name: str, expected: Iterable[str] = ()) -> Grid:
 
 def _filled(column: Array) -> Array:
     return column != "" if column.dtype == object else pd.notna(column)
-
-
-def _keep(grid: Grid, chosen: Array | slice) -> None:
-    if isinstance(chosen, slice) or not chosen.all():
-        grid.columns = [column[chosen] for column in grid.columns]
-        grid.rows = grid.rows[chosen]
-        grid.fields = None if grid.fields is None else grid.fields[chosen]
 
 
 def _row(grid: Grid, i: int | np.integer) -> list[object]:
@@ -130,11 +123,12 @@ def _take_header(grid: Grid, name: str, expected: set[str]) -> None:
     while bottom < min(at + 3, len(head) - 1) and _joins_below(header, head[bottom]):
         bottom += 1
     if top:
+        grid.titles = " ".join(as_text(cell) for row in head[:top] for cell in row if cell != "")
         grid.notes.append(f"Left out, above the header: {name_rows(grid.rows[:top])}.")
     if bottom - top > 1:
         grid.notes.append(f"The header takes {name_rows(grid.rows[top:bottom])}.")
     grid.header = header[: len(header) if grid.fields is None else grid.fields[at]]
-    _keep(grid, slice(bottom, None))
+    grid.keep(slice(bottom, None))
 
 
 def _joins_above(header: list[str], above: list[object], below: list[list[object]]) -> bool:
@@ -177,7 +171,7 @@ def _drop_footnotes(grid: Grid) -> None:
         end -= 1
     if end < len(grid.rows):
         grid.notes.append(f"Left out, as footnotes: {name_rows(grid.rows[end:])}.")
-        _keep(grid, slice(end))
+        grid.keep(slice(end))
 
 
 def _is_footnote(grid: Grid, i: int, usual: int) -> bool:
@@ -208,7 +202,7 @@ def _drop_repeated_headers(grid: Grid) -> None:
         again[again] = column[again] == label if column.dtype == object else False
     if again.any():
         grid.notes.append(f"Left out, as repeats of the header: {name_rows(grid.rows[again])}.")
-        _keep(grid, ~again)
+        grid.keep(~again)
 
 
 def _check_fields(grid: Grid, fields: Array, name: str) -> None:

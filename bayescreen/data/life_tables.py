@@ -53,6 +53,7 @@ class LifeTable:
     name: str = "life table"
     notes: tuple[str, ...] = ()
     citation: str = ""
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("ages", "hazard"):

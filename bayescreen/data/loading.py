@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from bayescreen.data import layout
 from bayescreen.data.cells import Grid, as_text, listing
 from bayescreen.data.columns import distinct_names
-from bayescreen.data.formats import Sheets, open_source
+from bayescreen.data.formats import Sheets, open_source, seerstat
 from bayescreen.data.table import Source, Table
 from bayescreen.data.totals import without_last_total
 from bayescreen.errors import InputError, unknown
@@ -51,21 +52,37 @@ def load(
     decimal: str | None = None,
     date_format: str | None = None,
     expected: Iterable[str] = (),
+    lenient: bool = False,
 ) -> list[Table]:
-    """Read the sheet that was asked for, or else each one that may hold data."""
+    """Read the sheet that was asked for, or else each one that may hold data.
+
+    `expected` holds column names that help to find the header. With `lenient`, a selection by a
+    column that the table lacks is passed over.
+    """
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    name, sheets = open_source(source, encoding, decimal)
+    if export := seerstat.open_export(source, encoding):
+        name, sheets = export[0], {"": lambda: export[1]}
+    else:
+        name, sheets = open_source(source, encoding, decimal)
     tables = []
     for title, grid in _choose(name, sheets, sheet).items():
         title = as_text(title) if len(sheets) > 1 else ""
         grid = layout.arrange(grid, f"{name}, sheet {title!r}" if title else name, expected)
         cells = dict(zip(distinct_names(grid.header or []), grid.columns, strict=True))
-        notes = [f"Read from the sheet {title!r}."] * bool(title) + grid.notes
         table = Table(
-            name, cells, grid.rows, notes, title, {}, grid.separator, decimal, date_format
+            name,
+            cells,
+            grid.rows,
+            notes=[f"Read from the sheet {title!r}.", *grid.notes] if title else grid.notes,
+            sheet=title,
+            separator=grid.separator,
+            decimal=decimal or grid.decimal,
+            date_format=date_format,
+            titles=grid.titles,
         )
-        tables.append(_select(table, select or {}))
+        wanted = {c: value for c, value in (select or {}).items() if not lenient or table.find(c)}
+        tables.append(_select(table, wanted))
     return tables
 
 
@@ -97,15 +114,20 @@ def _choose(name: str, sheets: Sheets, wanted: str | int | None) -> dict[str, Gr
 
 
 def _select(table: Table, select: Mapping[str, object]) -> Table:
-    for name, value in select.items():
+    for name, values in select.items():
         column = table.require(name)
         text = table.text(column)
         present = sorted(set(text))
-        wanted = [each for each in present if each == as_text(value)]
-        wanted = wanted or [x for x in present if x.casefold() == as_text(value).casefold()]
-        if not wanted:
-            cause = f"no row has {value!r}. It holds {listing([*map(repr, present)], 12)}."
-            raise table.error(cause, column=column)
-        table.note(f"Only the rows where {column!r} is {wanted[0]!r} are read.")
+        wanted: list[str] = []
+        for each in values if isinstance(values, list | tuple | set | range) else [values]:
+            same = [x for x in present if x == as_text(each)]
+            same = same or [x for x in present if x.casefold() == as_text(each).casefold()]
+            if not same:
+                close = difflib.get_close_matches(as_text(each), present, n=1)
+                hint = f" Did you mean {close[0]!r}?" if close and len(present) > 12 else ""
+                cause = f"no row has {each!r}.{hint} It holds {listing([*map(repr, present)], 12)}."
+                raise table.error(cause, column=column)
+            wanted += same
+        table.note(f"Only the rows where {column!r} is {' or '.join(map(repr, wanted))} are read.")
         table = table.take(np.isin(text, wanted))
     return table

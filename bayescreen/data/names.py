@@ -14,11 +14,33 @@ from bayescreen.data.durations import UNITS
 Vocabulary = Mapping[str, str]
 
 _BANDS = "age group, age band, age range, ages"
+_AT_SCREEN = (
+    "age screen, age screening, screen age, screening age, age group screen, age group screening, "
+    "age band screen, age band screening, age exam, age examination, age mammogram, age test, "
+    "age mammography, age attendance, age invitation, attained age, current age, age this screen, "
+    "age time screen, age time screening"
+)
+_LOWER = "age start, age from, from age, age lower, lower age, age min, min age, age low, lower"
+_UPPER = "end age, age upper, upper age, age max, max age, age high, age until, age to, to age, upper"
+_SCREEN_TYPES = (
+    "screen type, type screen, screening type, type screening, round type, type round, "
+    "episode type, type episode, exam type, type exam, examination type, type examination, "
+    "screening history, screen history, screening status, attendance type, invitation type, "
+    "first subsequent, first or subsequent, prevalent incident, prevalent or incident, "
+    "initial subsequent, screening episode"
+)
+_PREVIOUS = ", ".join(
+    f"{time} since {screen}"
+    for time in ("time", "years", "months", "days", "interval")
+    for which in ("previous", "last", "prior", "preceding")
+    for screen in (which, *(f"{which} {x}" for x in ("screen", "screening", "round", "mammogram")))
+)
+_FIRST_AGE = "age first invited, age first invitation, first invited"
 COUNTS: Vocabulary = {
     "age": f"age entry, entry age, {_BANDS}, age first screen, age group entry, initial age, "
     "start age, age baseline, baseline age, age randomisation, age randomization",
     "round": "screening round, screen round; screen, screening, exam, examination, visit, "
-    "screening exam, screening examination, episode",
+    f"screening exam, screening examination, episode, {_SCREEN_TYPES}",
     "screened": "attended, attendees, attenders, examined, women screened, men screened, "
     "people screened, persons screened, participants screened, women examined, total screened, "
     "screened women, screened men; n, women, men, people, persons, participants, subjects, "
@@ -29,6 +51,14 @@ COUNTS: Vocabulary = {
     "years_to_next": "years next, years next screen, years next round, time next, "
     "time next screen, time next round, screening interval, screen interval, interval length, "
     "interval years, interval months, months next, months next screen, days next",
+}
+PROGRAMME: Vocabulary = {
+    "age": f"{_AT_SCREEN}; {COUNTS['age']}, {_LOWER}",
+    "age_end": _UPPER,
+    "screen": f"{_SCREEN_TYPES}; round, {COUNTS['round'].replace(';', ',')}, type",
+    **{name: others for name, others in COUNTS.items() if name not in ("age", "round")},
+    "previous": _PREVIOUS,
+    "first_age": _FIRST_AGE,
 }
 HISTORIES: Vocabulary = {
     "id": "woman id, person id, patient id, participant id, subject id, pid, usubjid; "
@@ -56,8 +86,36 @@ RATES: Vocabulary = {
     "cases": "cancers, events; n, count",
     "exposure": "person years, pyears, pyrs, py, woman years, women years, man years, "
     "person years risk",
-    "age": _BANDS,
-    "previous": "years since previous, time since previous, years since previous screen",
+    "age": f"{_BANDS}; {_AT_SCREEN}",
+    "previous": _PREVIOUS,
+    "first_age": _FIRST_AGE,
+    "band_width": "",
+    "screen_number": "",
+    "screened": f"{COUNTS['screened'].replace('; n,', ';')}, women followed, men followed, "
+    "people followed, women risk, people risk, men risk",
+    "screen": PROGRAMME["screen"],
+}
+INCIDENCE: Vocabulary = {
+    "age": f"{_BANDS}, age diagnosis, age group diagnosis, agegrp, age class; {_LOWER}",
+    "age_end": _UPPER,
+    "cases": "cancers, new cases, incident cases, registrations, diagnoses, case count; "
+    "n, count, counts, number, events, observed",
+    "population": "pop, person years, pyears, pyrs, py, woman years, women years, man years, "
+    "person years risk, population risk, population size, mid year population; denominator",
+    "rate": "crude rate, incidence rate, age specific rate, ir; rates, incidence",
+}
+SURVIVAL: Vocabulary = {
+    "years": "years since diagnosis, time since diagnosis, months since diagnosis, months, "
+    "years after diagnosis, months after diagnosis, time after diagnosis, days since diagnosis, "
+    "years from diagnosis, months from diagnosis, follow up, follow up time, summary interval; "
+    "time, interval, t, month, days, year",
+    "survival": "net survival, relative survival, cause specific survival, css, cause spec, "
+    "cancer specific survival, disease specific survival, relative survival cum, relative, "
+    "cause specific survival cum, cumulative survival, survival probability; surv, s, estimate",
+    "age": INCIDENCE["age"],
+    "age_end": _UPPER,
+    "se": "standard error, std err, std error, se survival, survival se",
+    "n": "patients, cases, count, alive start, n start, diagnosed; n risk, risk",
 }
 LIFE_TABLE: Vocabulary = {
     "age": "exact age, age x, ages; x",
@@ -65,7 +123,7 @@ LIFE_TABLE: Vocabulary = {
     "probability dying between ages x x 1, probability dying within one year; q",
     "hazard": "hazard rate, force mortality; mx, nmx, 1mx, death rate, mortality rate",
 }
-VOCABULARIES = (COUNTS, HISTORIES, WIDE, RATES, LIFE_TABLE)
+VOCABULARIES = (COUNTS, PROGRAMME, HISTORIES, WIDE, RATES, INCIDENCE, LIFE_TABLE, SURVIVAL)
 
 _FILLER = {"no", "nr", "num", "number", "of", "at", "the", "to", "in", "by", "and"}
 _CASES = {"case", "cases", "cancer", "cancers"}
@@ -91,6 +149,8 @@ def forms(name: str) -> frozenset[str]:
     """Give a name's key, and its shorter forms, down to "interval" for "No. of interval cases"."""
     parts = words(_WITH_SHARE.sub("n", name))
     found = {key(name)}
+    if parts[-2:] == ["age", "to"]:
+        return frozenset(found)
     for variant in [parts, parts[:-1]] if unit(name) else [parts]:
         for dropped in (_FILLER, {"n"}, _CASES):
             variant = [word for word in variant if word not in dropped] or variant
@@ -105,12 +165,38 @@ def tiers(ours: str, others: str) -> list[set[str]]:
     return [{key(name) for name in tier.split(",")} - {""} for tier in (ours, clear, vague)]
 
 
-_KNOWN = {k for each in VOCABULARIES for item in each.items() for t in tiers(*item) for k in t}
+def _keys(*vocabularies: Vocabulary, depth: int) -> set[str]:
+    items = [item for each in vocabularies for item in each.items()]
+    return {k for item in items for tier in tiers(*item)[:depth] for k in tier}
+
+
+# A registry's vague names, such as "year" and "time", are as likely in a title as in a header.
+_KNOWN = _keys(COUNTS, HISTORIES, WIDE, RATES, LIFE_TABLE, depth=3) | _keys(*VOCABULARIES, depth=2)
 
 
 def is_known(name: object) -> bool:
     """Whether some kind of table has a column by this name."""
     return isinstance(name, str) and len(name) < 200 and not _KNOWN.isdisjoint(forms(name))
+
+
+def means(name: str, ours: str, vocabulary: Vocabulary) -> bool:
+    """Whether a name is one of those that a vocabulary has for `ours`."""
+    return any(not tier.isdisjoint(forms(name)) for tier in tiers(ours, vocabulary[ours]))
+
+
+def says_entry(name: str) -> bool:
+    """Whether a name is that of an age at entry, and not just of an age."""
+    return means(name, "age", COUNTS) and not means(name, "age", {"age": _BANDS})
+
+
+def says_screen(name: str) -> bool:
+    """Whether a name is that of an age at the screen."""
+    return not tiers("age", _AT_SCREEN)[1].isdisjoint(forms(name))
+
+
+def is_stage(name: str) -> bool:
+    """Whether a name may be that of the stage at diagnosis."""
+    return bool({"stage", "stg", "stadium"} & set(words(name))) or key(name).endswith("stage")
 
 
 def is_total(cell: object) -> bool:

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data import names
-from bayescreen.data.base import Data
-from bayescreen.data.durations import OLDEST
-from bayescreen.data.supplied import column_or_argument
+from bayescreen.data import bands, exposure, names, rounds, stage_rows, stages, unused
+from bayescreen.data.base import Tabulated
+from bayescreen.data.earlier_screens import band_screens, room_for, screens_up_to
+from bayescreen.data.options import Options, spelt
+from bayescreen.data.supplied import band_or_argument, column_or_argument, read_previous
 from bayescreen.data.table import Table
 from bayescreen.data.totals import without_totals
 
@@ -22,10 +25,14 @@ _SOURCES = {
     "screen": "screen detected, screening, detected",
     "interval": "interval cancer, interval cancers, interval cases",
 }
+_TYPE_IN_SOURCE = re.compile(r"\b(first|prevalent|initial|subsequent|incident|repeat)\b", re.I)
+_CORE = ("source", "start", "end", "cases", "exposure", "age", "previous")
+#: Where the first age is not given, screens further back than this are too long ago to matter.
+_MOST_EARLIER = 15
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Rates(Data):
+class Rates(Tabulated):
     """Cases and exposure in a control arm, at a screen and after it. Made by `read`.
 
     Attributes
@@ -33,20 +40,20 @@ class Rates(Data):
     table : DataFrame
         ``source`` (control, screen or interval), ``start`` and ``end`` (years since entry or
         since the screen; 0 for a screen), ``cases``, ``exposure`` (person-years; people for a
-        screen), ``age`` (NaN if not given), ``previous`` (years since the screen before; NaN for
-        a first screen) and any further columns.
+        screen), ``age`` (a band's midpoint; NaN if not given), ``previous`` (years since the
+        screen before; NaN for a first screen) and any further columns. Where they are known, also
+        ``first_age`` with ``band_width``, and ``screen_number``. If `staged`, ``stage`` is early,
+        late or unknown, and rows that differ only in it share one exposure.
     rows : array of int
         Each row's number in the file.
     """
 
     kind: ClassVar[str] = "rates"
-    table: pd.DataFrame
-    rows: Array
 
     @property
     def people(self) -> int:
         """The number of people screened, summed over the screen rows."""
-        return self._sum("screen", "exposure")
+        return self.without_stage()._sum("screen", "exposure")
 
     @property
     def screen_detected(self) -> int:
@@ -56,84 +63,247 @@ class Rates(Data):
     def interval_cancers(self) -> int:
         return self._sum("interval", "cases")
 
-    def where(self, i: int) -> str:
-        return f"{self.name}, row {self.rows[i]}"
+    def screen_ages(self) -> list[list[Array]]:
+        """Give the ages at the earlier negative screens, followed by the age at this one.
+
+        With a ``first_age``, the rule is that of a `Programme`. Without, a band is its midpoint,
+        and earlier screens go back to the table's youngest age at a screen.
+
+        Returns
+        -------
+        list of list of array
+            For each row, an array for each year of its band that is old enough for such a screen.
+            A control row's arrays hold the age at entry alone.
+        """
+        columns = ["age", "previous", "first_age", "band_width", "screen_number"]
+        values = self.table.reindex(columns=columns).to_numpy(float)
+        control = (self.table["source"] == "control").to_numpy()
+        youngest = self.table["age"][~control].min()
+        ages = []
+        for is_control, (age, previous, first_age, width, number) in zip(
+            control, values, strict=True
+        ):
+            half = np.nan_to_num(width) / 2
+            screen = "subsequent" if np.isnan(number) else f"{number:g}"
+            if is_control or np.isnan(age + previous):
+                first_age = np.nan if is_control else first_age
+                ages.append(band_screens(age - half, age + half, "first", previous, first_age))
+            elif np.isnan(first_age) and screen == "subsequent":
+                earlier = min(max(room_for(age, youngest, previous), 1), _MOST_EARLIER)
+                ages.append([screens_up_to(age, earlier, previous)])
+            else:
+                ages.append(band_screens(age - half, age + half, screen, previous, first_age))
+        return ages
 
     def _sum(self, source: str, column: str) -> int:
         return round(self.table[column][self.table["source"] == source].sum())
 
-    def _flat(self) -> pd.DataFrame:
-        return self.table
+    def _unstaged(self) -> Self:
+        table, kept = stage_rows.summed(self.table)
+        return replace(self, table=table, rows=self.rows[kept])
 
 
-def read_rates(table: Table, columns: Mapping[str, str], age: float | str | None) -> Rates:
+def read_rates(table: Table, options: Options) -> Rates:
     """Interpret and check a table of rates."""
-    found = table.match(names.RATES, columns)
-    table.need(found, "source", "start", "end", "cases", "exposure")
-    sums = {found["cases"]: table.counts(found["cases"], blank=True)}
-    sums[found["exposure"]] = table.numbers(found["exposure"], blank=True)
-    table = without_totals(table, sums, rounded=found["exposure"])
-    source = table.choices(found["source"], _SOURCES)
-    screen = source == "screen"
-    start, end = (table.durations(found[name], blank=True) for name in ("start", "end"))
-    for name, times in [("start", start), ("end", end)]:
-        table.refuse(np.isnan(times) & ~screen, f"the period's {name} is missing.", found[name])
-        cause = "{} is not a time in years since entry or since the screen."
-        table.refuse((times < 0) | (times > OLDEST), cause, found[name])
-        cause = "a screen row takes 0 or a blank here, not {}: its times count from the screen."
-        table.refuse(screen & (times > 0), cause, found[name])
-    table.refuse(~screen & (end <= start), "the period must end after it starts.", found["end"])
-
-    cases = table.counts(found["cases"]).astype(np.int64)
-    exposure = table.numbers(found["exposure"], blank=True)
-    if names.per_year(found["exposure"]) != 1:
-        raise table.error("the exposure must be in person-years.", column=found["exposure"])
-    cause = "no exposure: give the person-years, or the people for a screen, above zero."
-    table.refuse(~(exposure > 0), cause, found["exposure"])
-    cause = "{} is more cases than there were people screened."
-    table.refuse(screen & (cases > exposure), cause, found["cases"])
-
-    cause = "{} is more than one case for each person-year. Is the exposure in thousands?"
-    table.refuse(cases > np.maximum(exposure, 5), cause, found["cases"])
-
-    previous = np.full(len(table), np.nan)
-    if column := found.get("previous"):
-        previous = table.durations(column, blank=True)
-        cause = "the time since the previous screen must be above zero; blank is a first screen."
-        table.refuse(previous <= 0, cause, column)
-        cause = "a control row cannot have a previous screen."
-        table.refuse((source == "control") & (previous > 0), cause, column)
-    else:
-        table.refuse_misspelt("previous")
-        table.note("There is no column 'previous', so every screen is taken as a first screen.")
-
+    found = exposure.match_columns(table, options)
+    stage_column = stages.stage_column(table, found, options)
+    if stage_column is None:
+        table = _without_totals(table, found)
+    source, screen_type = _sources(table, found, options)
+    start, end = exposure.read_periods(table, found, source)
+    ages = band_or_argument(table, found, options)
     frame = pd.DataFrame(
         {
             "source": source,
-            "start": np.nan_to_num(start),
-            "end": np.nan_to_num(end),
-            "cases": cases,
-            "exposure": exposure,
-            "age": column_or_argument(table, found, "age", age),
-            "previous": previous,
-            **table.further(found, names.RATES),
+            "start": start,
+            "end": end,
+            "cases": table.counts(found["cases"]).astype(np.int64),
+            "exposure": np.nan,
+            "age": (ages.start + ages.end) / 2,
+            "previous": _previous(table, found, options, source, screen_type),
+            **_known_history(table, found, options, ages, screen_type),
         }
     )
-    _check_overlap(table, frame, found["start"])
-    return Rates(name=table.name, notes=tuple(table.notes), table=frame, rows=table.rows)
+    if stage_column and not _shares_exposure(table, found, stage_column, options):
+        stage_column = None
+    further = table.further({**found, "stage": stage_column} if stage_column else found, names.RATES)
+    if stage_column:
+        further = {name: each for name, each in further.items() if not unused.is_derived(name)}
+    frame = frame.assign(**further)
+    cell = np.arange(len(frame))
+    if stage_column:
+        cell = stage_rows.cells_of(frame, [name for name in frame if name != "cases"])
+    frame["exposure"] = exposure.read_exposure(table, found, frame, cell, options)
+    first = np.unique(cell, return_index=True)[1]
+    _check_overlap(table.take(first), frame.iloc[first], list(further), found["start"])
+
+    kept = first
+    if stage_column:
+        stage = stages.read_stages(table, stage_column, options)
+        cases = frame["cases"].to_numpy()
+        by_stage = stage_rows.by_stage(table, stage_column, stage, cell, cases, found["cases"])
+        frame, kept = stage_rows.stacked(frame, cell, by_stage)
+    rates = Rates(name=table.name, table=frame, rows=table.rows[kept], staged=bool(stage_column))
+    _check_history(table.take(kept), rates, found, bands.Bands(ages.start[kept], ages.end[kept]))
+    unused.warn_of_unused(table, found, "rates", options)
+    rates = replace(rates, notes=tuple(table.notes), warnings=tuple(table.warnings))
+    return rates.without_stage() if options.ignore_stage else rates
 
 
-def _check_overlap(table: Table, frame: pd.DataFrame, column: str) -> None:
+def _without_totals(table: Table, found: Mapping[str, str]) -> Table:
+    column = found.get("exposure") or found["screened"]
+    sums = {found["cases"]: table.counts(found["cases"], blank=True)}
+    sums[column] = table.numbers(column, blank=True)
+    return without_totals(table, sums, rounded=column)
+
+
+def _shares_exposure(table: Table, found: Mapping[str, str], column: str, options: Options) -> bool:
+    """Whether a column's stages split the cases. If stage is not wanted, they may be groups."""
+    if not options.ignore_stage:
+        return True
+    others = [c for c in table.columns if c not in (column, found["cases"])]
+    rows = pd.DataFrame({c: table.text(c) for c in others if not unused.is_derived(c)})
+    return bool(rows.duplicated().any())
+
+
+def _sources(table: Table, found: Mapping[str, str], options: Options) -> tuple[Array, Array | None]:
+    """Read each row's source, and its type of screen ("" for none) if the table has that."""
+    column = found["source"]
+    text = table.text(column)
+    said = np.array([m[1] if (m := _TYPE_IN_SOURCE.search(x)) else "" for x in text], object)
+    if (said != "").any():
+        plain = ["interval" if "interval" in x.lower() else "screen" for x in text]
+        table = replace(table, cells=table.cells | {column: np.where(said == "", text, plain)})
+    source = table.choices(column, _SOURCES)
+    screened = source != "control"
+    if (said != "").any():
+        table = replace(table, cells=table.cells | {column: said})
+    elif not (column := rounds.screen_type_column(table.take(screened), found, options)):
+        return source, None
+    screen_type = np.full(len(table), "", dtype=object)
+    screen_type[screened] = rounds.read_screen_types(table.take(screened), column)
+    table.note(f"{column!r} tells first screens from later ones.")
+    return source, screen_type
+
+
+def _previous(
+    table: Table,
+    found: Mapping[str, str],
+    options: Options,
+    source: Array,
+    screen_type: Array | None,
+) -> Array:
+    screened = source != "control"
+    later = None if screen_type is None else screened & (screen_type != "first")
+    if "previous" not in found:
+        table.refuse_misspelt("previous")
+    if later is None and options.previous is not None:
+        if "previous" in found:
+            cause = "this column says which screens are later ones, so leave out --previous."
+            raise table.error(cause, column=found["previous"])
+        later = screened
+        table.note("No column gives the type of screen, so every screen is taken as a later one.")
+    elif later is None and "previous" not in found:
+        table.note("There is no column 'previous', so every screen is taken as a first screen.")
+    previous = read_previous(table, found, options, later)
+    cause = "a control row cannot have a previous screen."
+    table.refuse(~screened & (previous > 0), cause, found.get("previous"))
+    if later is not None:
+        cause = (
+            "a later screen needs the time since the screen before. Give it in a column "
+            f"'previous', or with {spelt('previous')}."
+        )
+        table.refuse(later & np.isnan(previous), cause, found.get("previous"))
+    return previous
+
+
+def _known_history(
+    table: Table,
+    found: Mapping[str, str],
+    options: Options,
+    ages: bands.Bands,
+    screen_type: Array | None,
+) -> dict[str, Array]:
+    """Give the columns that say more about earlier screens, where there is more to say."""
+    known = {}
+    first_age = column_or_argument(table, found, "first_age", options)
+    if np.isnan(first_age).all():
+        ages.middles(table, found.get("age"))
+    else:
+        known["first_age"] = first_age
+        width = ages.width
+        if "band_width" in found:
+            width = table.durations(found["band_width"], blank=True)
+            table.refuse(width < 0, "a band cannot be {} years wide.", found["band_width"])
+        if (width > 0).any():
+            known["band_width"] = width
+            table.note("Each age band is averaged over its years.")
+    if screen_type is not None:
+        number = pd.to_numeric(pd.Series(screen_type), errors="coerce").to_numpy(float)
+        if (number > 1).any() and "previous" not in found:
+            known["screen_number"] = number
+    if column := found.get("screen_number"):
+        known["screen_number"] = table.counts(column, blank=True)
+        limits.check("screens", np.nan_to_num(known["screen_number"]).max(), table.name)
+    return known
+
+
+def _check_history(table: Table, rates: Rates, found: Mapping[str, str], ages: bands.Bands) -> None:
+    """Say which earlier screens are assumed, and refuse an age that is too young for them."""
+    frame = rates.table
+    later = frame["previous"].notna() & frame["age"].notna()
+    if "screen_number" in frame:
+        later &= frame["screen_number"].isna()
+    if "first_age" in frame:
+        cause = "the age at which people are first invited is missing."
+        table.refuse((later & frame["first_age"].isna()).to_numpy(), cause, found.get("first_age"))
+        most = ((frame["age"] - frame["first_age"]) / frame["previous"]).max()
+        limits.check("screens", np.nan_to_num(most), table.name)
+        bands.warn_if_wide(table, ages)
+        if later.any():
+            table.note("Earlier screens go back, at the same spacing, as far as the first age.")
+    else:
+        bands.warn_if_wide(table, ages, averaged=False)
+        _say_earlier_screens(table, frame, later, ages)
+    cause = (
+        "nobody of this age can have had such a screen, since the earlier ones would begin before "
+        "the first age. Check --first-age and the time since the previous screen."
+    )
+    table.refuse(np.array([not each for each in rates.screen_ages()]), cause, found.get("age"))
+
+
+def _say_earlier_screens(
+    table: Table, frame: pd.DataFrame, later: pd.Series, ages: bands.Bands
+) -> None:
+    if not later.any():
+        return
+    youngest = frame["age"][frame["source"] != "control"].min()
+    assumed = (
+        "at a subsequent screen are taken to have had the screen before it, and earlier ones at "
+        f"the same spacing back to age {youngest:g}."
+    )
+    table.note(f"People {assumed}")
+    # A cohort that is followed from its first screen shows its own history.
+    unseen = frame["age"] - frame["previous"] < youngest - 1e-6
+    if (later & (unseen | (ages.width > 0))).any():
+        table.warn(
+            f"people {assumed} If the programme starts younger, that overstates their cases. Give "
+            f"the age at which people are first invited, with {spelt('first_age')}."
+        )
+
+
+def _check_overlap(table: Table, frame: pd.DataFrame, further: list[str], column: str) -> None:
     """Refuse two rows that count the same people over the same time."""
     one_period = len(frame.drop_duplicates(["source", "start", "end"])) == 1
     keys = ["source", "age", "previous"]
+    keys += [name for name in frame if name not in (*_CORE, *further)]
     # A rate or a remark beside the counts must not make two rows look like two groups.
     keys += [
         name
-        for name, values in frame.iloc[:, len(names.RATES) :].items()
-        if values.notna().all() and (one_period or not values.is_unique)
+        for name in further
+        if frame[name].notna().all() and (one_period or not frame[name].is_unique)
     ]
-    group = frame.groupby(keys, dropna=False).ngroup().to_numpy()
+    group = stage_rows.cells_of(frame, keys)
     order = np.lexsort((frame["start"], group))
     start, end = frame["start"].to_numpy()[order], frame["end"].to_numpy()[order]
     clash = (np.diff(group[order]) == 0) & ((start[1:] < end[:-1] - 1e-9) | (end[1:] == 0))

@@ -2,35 +2,73 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bayescreen.data import names
+from bayescreen.data import names, stages
 from bayescreen.data.base import Data
+from bayescreen.data.cases import STAGE_COLUMNS
 from bayescreen.data.cells import listing, show
 from bayescreen.data.counts import Counts, read_counts
 from bayescreen.data.histories import Histories
 from bayescreen.data.history_layouts import read_histories
+from bayescreen.data.incidence import Incidence, is_incidence, read_incidence
 from bayescreen.data.life_tables import LifeTable, read_life_table
-from bayescreen.data.loading import load, several_sheets
+from bayescreen.data.loading import load, read_table, several_sheets
+from bayescreen.data.options import Options, spelt
+from bayescreen.data.programme import Programme, is_programme, read_programme
 from bayescreen.data.rates import Rates, read_rates
 from bayescreen.data.rounds import rounds_down
+from bayescreen.data.survival_columns import is_survival
+from bayescreen.data.survival_tables import SurvivalTable, read_survival
 from bayescreen.data.table import Source, Table
 from bayescreen.data.totals import without_last_total
-from bayescreen.errors import HalfOfHistoriesError, InputError, unknown
+from bayescreen.errors import HalfOfHistoriesError, InputError, unknown, warn
 
-AnyData = Counts | Histories | Rates | LifeTable
+AnyData = Counts | Programme | Histories | Rates | Incidence | LifeTable | SurvivalTable
 
-#: Kind -> its column names, and the columns that mark it; "|" separates alternatives.
-_KINDS = {
-    "counts": (names.COUNTS, ["round", "screened", "screen_detected", "interval_cancers"]),
-    "rates": (names.RATES, ["source", "start", "end", "cases", "exposure"]),
-    "histories": (
-        names.HISTORIES,
-        ["id", "age_assess|age_endpoint|endpoint_type|date_assess|date_endpoint"],
-    ),
-    "life table": (names.LIFE_TABLE, ["age", "qx|hazard"]),
+#: Kind -> the columns that mark it; "|" separates alternatives.
+_MARKS = {
+    "counts": ["round", "screened", "screen_detected", "interval_cancers"],
+    "rates": ["source", "start", "end", "cases", "exposure"],
+    "histories": ["id", "age_assess|age_endpoint|endpoint_type|date_assess|date_endpoint"],
+    "life table": ["age", "qx|hazard"],
+}
+_VOCABULARIES = {
+    "counts": names.COUNTS,
+    "rates": names.RATES,
+    "histories": names.HISTORIES,
+    "life table": names.LIFE_TABLE,
+}
+#: Kind -> the columns that may be mapped.
+_COLUMNS = {
+    "counts": [*names.COUNTS, *STAGE_COLUMNS, "stage"],
+    "programme": [*names.PROGRAMME, *STAGE_COLUMNS, "round", "stage"],
+    "histories": [*names.HISTORIES, *names.WIDE, "stage"],
+    "rates": [*names.RATES, "round", "stage"],
+    "incidence": [*names.INCIDENCE, "stage"],
+    "life table": [*names.LIFE_TABLE],
+    "survival table": [*names.SURVIVAL, "stage"],
+}
+_OF_SCREENS = ["age", "years_to_next", "last_age", "age_at", "interval_cancers", "late_from"]
+#: Kind -> the options that it takes.
+_OPTIONS = {
+    "counts": _OF_SCREENS,
+    "programme": [*_OF_SCREENS, "first_age", "previous"],
+    "histories": ["late_from"],
+    "rates": ["age", "first_age", "last_age", "previous", "late_from"],
+    "incidence": ["last_age", "late_from"],
+    "life table": [],
+    "survival table": ["late_from"],
+}
+_READERS: dict[str, Callable[[Table, Options], Counts | Programme | Rates | Incidence]] = {
+    "counts": read_counts,
+    "programme": read_programme,
+    "rates": read_rates,
+    "incidence": read_incidence,
 }
 
 
@@ -40,6 +78,12 @@ def read(
     *,
     age: float | str | None = None,
     years_to_next: float | str | None = None,
+    previous: float | str | None = None,
+    first_age: float | str | None = None,
+    last_age: float | str | None = None,
+    age_at: str | None = None,
+    interval_cancers: str | None = None,
+    late_from: str | int | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
     columns: Mapping[str, str] | None = None,
     select: Mapping[str, object] | None = None,
@@ -47,24 +91,38 @@ def read(
     decimal: str | None = None,
     date_format: str | None = None,
 ) -> AnyData:
-    """Read and check counts, histories, rates or a life table, told apart by their columns.
+    """Read and check a table of any kind, told apart by its columns.
 
     Parameters
     ----------
     source : path or DataFrame
-        CSV or other delimited text, a workbook, or a Parquet, SAS, Stata, SPSS or R file.
+        CSV or other delimited text, a workbook, or a Parquet, SAS, Stata, SPSS, R or SEER*Stat
+        file.
     people : path or DataFrame, optional
         The second table of histories. The two may come in either order, or as a list.
     age : float or str, optional
         The age at entry in years, or a band such as ``"50-59"``, for a table that lacks it.
     years_to_next : float or str, optional
-        The time to the next screen, such as ``1`` or ``"18m"``, for counts that lack it.
+        The time to the next screen, such as ``1`` or ``"18m"``, for a table that lacks it.
+    previous : float or str, optional
+        The time since the screen before, for a programme's table or rates that lack it.
+    first_age : float, optional
+        The age at which people are first invited, for a programme's table or rates.
+    last_age : float, optional
+        The oldest age in an open band: with 74, ``70+`` is 70-74.
+    age_at : {"entry", "screen"}, optional
+        Whether the ages are those at entry (counts) or at the screen (a programme's table).
+    interval_cancers : {"after", "before"}, optional
+        Whether a row's interval cancers follow its screen, as is assumed, or led up to it.
+    late_from : str, optional
+        The first stage that is late, such as ``"III"`` or ``"distant"``. With ``"none"``, the data
+        are read without stage.
     sheet : str or int, optional
         A sheet's or R object's name, or its position from 0; two of them for histories.
     columns : mapping, optional
         Our name -> your name, for columns that are not recognised.
     select : mapping, optional
-        Column -> value: read only the rows that have these values.
+        Column -> a value, or a list of them: read only the rows that have these values.
     encoding : str, optional
         The text's encoding, where the one detected is wrong.
     decimal : {".", ","}, optional
@@ -74,76 +132,147 @@ def read(
 
     Returns
     -------
-    Counts, Histories, Rates or LifeTable
-        Its ``notes`` list every interpretation that was made.
+    Counts, Programme, Histories, Rates, Incidence, LifeTable or SurvivalTable
+        Its ``notes`` list every interpretation that was made, and its ``warnings`` the doubtful
+        ones, which are also issued as `BayescreenWarning`.
 
     Raises
     ------
     InputError
         With the file, row, column and cause.
     """
+    options = Options(
+        columns=dict(columns or {}),
+        age=age,
+        years_to_next=years_to_next,
+        previous=previous,
+        first_age=first_age,
+        last_age=last_age,
+        age_at=age_at,
+        interval_cancers=interval_cancers,
+        late_from=late_from,
+    )
     sources = list(source) if isinstance(source, list | tuple) else [source]
-    sources += [] if people is None else [people]
+    if people is not None:
+        sources.append(people)
     if len(sources) == 1 and isinstance(sources[0], AnyData):
-        given = (age, years_to_next, sheet, columns or None, select or None)
-        if any(each is not None for each in given):
+        if options.given or columns or select or sheet is not None:
             raise InputError(f"{sources[0].name} is read already, and takes no reading options.")
         return sources[0]
-    sheets: list[Any] = list(sheet) if isinstance(sheet, list | tuple) else [sheet] * len(sources)
-    if len(sources) == 1:
-        sources *= len(sheets)
-    if not 1 <= len(sources) == len(sheets) <= 2:
-        raise InputError("give one table, or the two tables of histories: screens and persons.")
-    columns = dict(columns or {})
-    _check_names(columns)
-
-    tables: list[Table] = []
-    for each, title in zip(sources, sheets, strict=True):
-        found = load(
-            each,
-            sheet=title,
-            select=select,
-            encoding=encoding,
-            decimal=decimal,
-            date_format=date_format,
-            expected=columns.values(),
-        )
-        pair = len(sources) == 1 and [_kind(t, columns) for t in found] == ["histories"] * 2
-        if len(found) > 1 and not pair:
-            raise several_sheets(found)
-        tables += found
-    if len(tables) == 1:
-        tables = [rounds_down(tables[0], columns)]
-    data = _interpret(tables, columns, age, years_to_next)
-    return (
-        replace(data, simulated=True) if isinstance(data, Data) and _says_simulated(data) else data
-    )
+    formats = {"encoding": encoding, "decimal": decimal, "date_format": date_format}
+    tables = _load(sources, options, sheet=sheet, select=select, **formats)
+    data = _interpret(tables, _settle_kind(tables, options), options)
+    warn(data.warnings)
+    return data
 
 
-def read_all(sources: Sequence[Any], **options: Any) -> list[AnyData]:
-    """Read several data sets. A table of screens or of persons goes with the table after it."""
-    found, waiting = [], list(sources)
-    if not waiting:
+def read_all(sources: Sequence[Source | AnyData], **given: Any) -> list[AnyData]:
+    """Read several data sets, with the options of `read`.
+
+    A table of screens or of persons goes with the table after it. Each option, mapped column and
+    selection goes to the data sets that can take it.
+    """
+    if not sources:
         raise InputError("no data were given.")
+    formats = {k: given.pop(k, None) for k in ("sheet", "encoding", "decimal", "date_format")}
+    select = dict(given.pop("select", None) or {})
+    options = Options(**given | {"columns": dict(given.get("columns") or {})})
+    several = len(sources) > 1
+    found: list[AnyData] = []
+    used: set[str] = set()
+
+    def read_one(files: list[Any]) -> AnyData:
+        tables = _load(files, options, select=select, lenient=several, **formats)
+        kind = _settle_kind(tables, options)
+        own = _applicable(tables, kind, options) if several else options
+        used.update(own.given, own.columns, (c for c in select if any(t.find(c) for t in tables)))
+        return _interpret(tables, kind, own)
+
+    waiting = list(sources)
     while waiting:
-        source = waiting.pop(0)
+        if isinstance(source := waiting.pop(0), AnyData):
+            found.append(source)
+            continue
         try:
-            found.append(source if isinstance(source, AnyData) else read(source, **options))
+            found.append(read_one([source]))
         except HalfOfHistoriesError:
             if not waiting or isinstance(waiting[0], AnyData):
                 raise
-            found.append(read(source, waiting.pop(0), **options))
+            found.append(read_one([source, waiting.pop(0)]))
+        warn(found[-1].warnings)
+    if not all(isinstance(source, AnyData) for source in sources):
+        for name in [n for n in (*options.given, *options.columns, *select) if n not in used][:1]:
+            what = spelt(name) if name in options.given else f"the column {name!r}"
+            raise InputError(f"{what} was given, but suits none of these tables.")
     return found
 
 
-def _says_simulated(data: AnyData) -> bool:
-    """Whether an ``origin`` column, as `simulate` writes, labels any of the rows."""
-    table = data.persons if isinstance(data, Histories) else data.table
-    return "origin" in table and bool((table["origin"] == "simulated").any())
+def survival_table(
+    source: SurvivalTable | Source,
+    *,
+    late_from: str | int | None = None,
+    weights: Source | None = None,
+    sheet: str | int | None = None,
+    columns: Mapping[str, str] | None = None,
+    select: Mapping[str, object] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> SurvivalTable:
+    """Read cause-specific or relative survival after diagnosis.
+
+    Parameters
+    ----------
+    source : path, DataFrame or SurvivalTable
+        A table with ``years`` and ``survival``, and perhaps ``stage``, ``age``, and ``n`` or
+        ``se``; or a SEER*Stat export.
+    late_from : str, optional
+        The first stage that is late, such as ``"III"``. ``"none"`` gives one curve for all stages.
+    weights : path or DataFrame, optional
+        Cases by stage and age, such as the same registry's incidence, by which to pool the stages
+        of a table that has no ``n``. `select` applies to it too.
+    sheet, columns, select, encoding, decimal
+        As in `read`.
+    """
+    if isinstance(source, SurvivalTable):
+        return source
+    options = Options(columns=dict(columns or {}), late_from=late_from)
+    formats = {"encoding": encoding, "decimal": decimal}
+    tables = _load([source], options, sheet=sheet, select=select, **formats)
+    _check_usable(tables, "survival table", options)
+    cases = None
+    if weights is not None:
+        cases = _load([weights], Options(), sheet=None, select=select, lenient=True, **formats)[0]
+    curves = read_survival(tables[0], options, cases)
+    warn(curves.warnings)
+    return curves
+
+
+def _load(
+    sources: list[Any],
+    options: Options,
+    sheet: str | int | Sequence[str | int] | None,
+    **how: Any,
+) -> list[Table]:
+    """Open one table, or the two of histories."""
+    sheets: list[Any] = list(sheet) if isinstance(sheet, list | tuple) else [sheet] * len(sources)
+    if len(sources) == 1:
+        sources = sources * len(sheets)
+    if not 1 <= len(sources) == len(sheets) <= 2:
+        raise InputError("give one table, or the two tables of histories: screens and persons.")
+    _check_names(options.columns)
+    stages.check_late_from(options)
+    tables: list[Table] = []
+    for each, title in zip(sources, sheets, strict=True):
+        found = load(each, sheet=title, expected=options.columns.values(), **how)
+        pair = len(sources) == 1 and [_kind(t, options) for t in found] == ["histories"] * 2
+        if len(found) > 1 and not pair:
+            raise several_sheets(found)
+        tables += found
+    return [rounds_down(tables[0], options.columns)] if len(tables) == 1 else tables
 
 
 def _check_names(columns: Mapping[str, str]) -> None:
-    ours = dict.fromkeys(name for vocabulary in names.VOCABULARIES for name in vocabulary)
+    ours = dict.fromkeys(name for each in _COLUMNS.values() for name in each)
     for name, theirs in columns.items():
         if name not in ours:
             hint = " Our name comes first, then yours." if theirs in ours else ""
@@ -152,15 +281,38 @@ def _check_names(columns: Mapping[str, str]) -> None:
             raise InputError(f"the column {theirs!r} is mapped twice.")
 
 
-def _interpret(
-    tables: list[Table],
-    columns: Mapping[str, str],
-    age: float | str | None,
-    years_to_next: float | str | None,
-) -> AnyData:
+def _settle_kind(tables: list[Table], options: Options) -> str:
     table = tables[0]
-    kind = "histories" if len(tables) == 2 else _kind(table, columns)
-    for theirs in columns.values():
+    kind = "histories" if len(tables) == 2 else _kind(table, options)
+    if kind is None:
+        for theirs in options.columns.values():
+            table.require(theirs)
+        raise table.error(
+            "cannot tell what this table holds from its columns, "
+            f"{listing([*map(show, table.columns)], 20)}. Counts have round, screened and "
+            "screen_detected, and a programme's table has screen for round; histories have id and "
+            "age_assess; rates have source, start, end, cases and exposure; incidence has age, "
+            "cases and population; a life table has age and qx; a survival table has years and "
+            "survival. Rename the columns, or map them with columns= (--column)."
+        )
+    return kind
+
+
+def _applicable(tables: list[Table], kind: str, options: Options) -> Options:
+    """Keep the options and mapped columns that suit one of several data sets."""
+    half = kind == "histories" and len(tables) == 1
+    columns = {
+        ours: theirs
+        for ours, theirs in options.columns.items()
+        if ours in _COLUMNS[kind] and (half or any(table.find(theirs) for table in tables))
+    }
+    unsuited: dict[str, Any] = {name: None for name in options.given if name not in _OPTIONS[kind]}
+    return replace(options, columns=columns, **unsuited)
+
+
+def _check_usable(tables: list[Table], kind: str, options: Options) -> None:
+    table = tables[0]
+    for theirs in options.columns.values():
         if not any(each.find(theirs) for each in tables):
             if kind == "histories" and len(tables) == 1:
                 raise HalfOfHistoriesError(
@@ -168,39 +320,53 @@ def _interpret(
                     "persons that has it too, or mend the name."
                 )
             table.require(theirs)
-    if kind is None:
-        raise table.error(
-            "cannot tell what this table holds from its columns, "
-            f"{listing([*map(show, table.columns)], 20)}. Counts have round, screened, "
-            "screen_detected and interval_cancers; histories have id and age_assess; rates have "
-            "source, start, end, cases and exposure; a life table has age and qx. "
-            "Rename the columns, or map them with columns= (--column)."
-        )
     if len(tables) == 1:
         table.need_rows()
-    usable = {**_KINDS[kind][0], **(names.WIDE if kind == "histories" else {})}
-    unusable = [name for name in columns if name not in usable]
-    unusable += ["age"] * (age is not None and kind not in ("counts", "rates"))
-    unusable += ["years_to_next"] * (years_to_next is not None and kind != "counts")
+    unusable = [name for name in options.columns if name not in _COLUMNS[kind]]
+    unusable += [name for name in options.given if name not in _OPTIONS[kind]]
     if unusable:
-        raise table.error(f"this is read as {kind}, where {unusable[0]} cannot be given.")
-    if kind == "counts":
-        return read_counts(table, columns, age, years_to_next)
-    if kind == "rates":
-        return read_rates(table, columns, age)
-    tables = [without_last_total(each) for each in tables]
+        cause = f"this is read as {kind}, where {unusable[0]} cannot be given."
+        if kind == "counts" and unusable[0] in (*_OPTIONS["programme"], *_COLUMNS["programme"]):
+            cause += f" If its ages are those at the screen, give {spelt('age_at', 'screen')}."
+        raise table.error(cause)
+
+
+def _interpret(tables: list[Table], kind: str, options: Options) -> AnyData:
+    _check_usable(tables, kind, options)
+    if kind == "life table":
+        return read_life_table(without_last_total(tables[0]), options.columns)
+    if kind == "survival table":
+        return read_survival(tables[0], options)
+    data: Counts | Programme | Histories | Rates | Incidence
     if kind == "histories":
-        return read_histories(tables, columns)
-    return read_life_table(tables[0], columns)
+        data = read_histories([without_last_total(each) for each in tables], options)
+        main = data.persons
+    else:
+        data = _READERS[kind](tables[0], options)
+        main = data.table
+    # `simulate` labels its rows so.
+    if "origin" in main and (main["origin"] == "simulated").any():
+        return replace(data, simulated=True)
+    return data
 
 
-def _kind(table: Table, columns: Mapping[str, str]) -> str | None:
+def _kind(table: Table, options: Options) -> str | None:
     """Name the kind whose columns the table has most nearly, if it has at least half."""
     shares = {}
-    for kind, (vocabulary, marks) in _KINDS.items():
-        found = table.recognise(vocabulary, columns)
+    for kind, marks in _MARKS.items():
+        given = dict(options.columns)
+        if kind == "counts" and "screen" in given:
+            given["round"] = given.pop("screen")
+        found = table.recognise(_VOCABULARIES[kind], given)
         shares[kind] = sum(any(n in found for n in mark.split("|")) for mark in marks) / len(marks)
     # Any table may have an age, so that alone makes no life table.
     shares["life table"] //= 1
     best = max(shares, key=lambda kind: shares[kind])
-    return best if shares[best] >= 0.5 else None
+    if shares[best] < 0.75 or best == "rates":
+        if shares[best] < 1 and is_survival(table, options):
+            return "survival table"
+        if is_incidence(table, options):
+            return "incidence"
+    if shares[best] < 0.5:
+        return None
+    return "programme" if best == "counts" and is_programme(table, options) else best

@@ -9,9 +9,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bayescreen import limits
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.cells import MISSING_NUMBER, as_text, labelled, listing
+from bayescreen.data.options import Options
 from bayescreen.data.table import Table
 
 _ORDINALS = [
@@ -27,7 +29,12 @@ _ORDINALS = [
     "tenth",
 ]
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
-_FIRST = ("prevalent", "prevalence", "baseline", "initial")
+_FIRST = ("prevalent", "prevalence", "baseline", "initial", "firsttime", "firstever")
+_SUBSEQUENT = re.compile(
+    r"(all|regular|routine|irregular)?(subsequent|incident|incidence|repeat|repeated|rescreen|re"
+    r"|later|successive|followup|previouslyed|(2|second)(or|and)?(more|later|subsequent|higher))"
+    r"(regular|irregular)?s?"
+)
 _SKIPPED = re.compile(r"round|screening|screen|exam|visit|^no|(?<=\d)(?:st|nd|rd|th)")
 _LABEL = r"(?:(?:round|screen|exam|visit|t|r)[ _.]?)?\d+"
 _MEASURES = {k: v for k, v in names.COUNTS.items() if k not in ("age", "round")}
@@ -46,12 +53,64 @@ def round_number(label: str) -> int | None:
     for spelling in (_ORDINALS, _ROMAN):
         if word in spelling:
             return spelling.index(word) + 1
-    if word in _FIRST:
+    if word.removesuffix("s") in ("first", *_FIRST):
         return 1
     if match := re.fullmatch(r"inciden(?:t|ce)(\d{1,6})|(\d{1,6})inciden(?:t|ce)", word):
         return int(match[1] or match[2]) + 1
     match = re.fullmatch(r"[trs]?(\d{1,6})", word)
     return int(match[1]) if match else None
+
+
+def is_subsequent(label: str) -> bool:
+    """Whether a label pools the screens after the first, as "Incident" and "2+" do."""
+    label = re.sub(r"(?<=\w) ?\(.*\)$", "", label)
+    word = _SKIPPED.sub("", names.key(label).replace("second", "2"))
+    pooled = re.fullmatch(r"\D*(?:2(?:nd)? ?\+|(?:≥|>=) ?2|> ?1)\D*", label)
+    return bool(pooled or _SUBSEQUENT.fullmatch(word))
+
+
+def read_screen_types(table: Table, column: str) -> Array:
+    """Read each screen as "first", "subsequent", or its number as text."""
+    codes, labels = labelled(table.cells[column], MISSING_NUMBER)
+    pooled = np.array([is_subsequent(label) for label in labels])
+    types = np.full(len(table), "subsequent", dtype=object)
+    if not pooled.all():
+        numbers = read_rounds(table.take(~pooled[codes]), column)
+        limits.check("screens", numbers.max(), table.name)
+        types[~pooled[codes]] = np.where(numbers == 1, "first", numbers.astype(str))
+    if renamed := [repr(x) for x in labels[pooled] if x.lower() != "subsequent"]:
+        table.note(f"Subsequent screens are {listing(renamed)}.")
+    return types
+
+
+def screen_type_column(table: Table, found: Mapping[str, str], options: Options) -> str | None:
+    """Find the further column of rates that tells first screens from later ones, by its values."""
+    if mapped := options.columns.get("screen") or options.columns.get("round"):
+        return table.require(mapped)
+    for column in [c for c in table.columns if c not in found.values() and "(unused)" not in c]:
+        labels = pd.unique(table.text(column))
+        if not len(labels) or not all(is_subsequent(x) or round_number(x) is not None for x in labels):
+            continue
+        named = names.means(column, "screen", names.PROGRAMME) and names.key(column) != "type"
+        if named or any(map(is_subsequent, labels)):
+            return column
+    return None
+
+
+def fill_merged(table: Table, columns: list[str]) -> None:
+    """Carry down an age or a type of screen that heads a block of rows, as a merged cell does."""
+    total = np.zeros(len(table), dtype=bool)
+    for column in table.columns:
+        total |= [names.is_total(text) for text in table.text(column)]
+    for column in columns:
+        given = table.text(column) != ""
+        last = np.maximum.accumulate(np.where(given, np.arange(len(given)), 0))
+        # One stray blank is a missing value; in merged cells, most labels head a block.
+        heads = np.unique(last[~given & ~total])
+        if given[0] and 2 * len(heads) > (given & ~total).sum():
+            filled = np.where(total, np.arange(len(table)), last)
+            table.cells[column] = table.cells[column][filled]
+            table.note(f"Blank cells in {column!r} take the value above them.")
 
 
 def read_rounds(table: Table, column: str) -> Array:
@@ -60,8 +119,8 @@ def read_rounds(table: Table, column: str) -> Array:
     table.refuse((labels == "")[codes], "the round is missing.", column)
     numbers = np.array([round_number(label) for label in labels], dtype=float)
     cause = (
-        "cannot tell which round {} is. Number the rounds 1, 2, 3 and so on, or give a table of "
-        "first and subsequent screens as rates."
+        "cannot tell which round {} is. Number the rounds 1, 2, 3 and so on. A table by age at "
+        "the screen may have 'first' and 'subsequent'."
     )
     table.refuse(np.isnan(numbers)[codes], cause, column)
     keys = [_SKIPPED.sub("", names.key(label)) for label in labels]
@@ -69,7 +128,8 @@ def read_rounds(table: Table, column: str) -> Array:
     # T1 is the second round where T0, or a baseline, is the first.
     if numbers.min() == 0 or (named.any() and "t1" in keys):
         numbers += ~named
-    if any(label != f"{number:g}" for label, number in zip(labels, numbers, strict=True)):
+    plain = {"first": 1} | {f"{number:g}": number for number in numbers}
+    if any(plain.get(label) != number for label, number in zip(labels, numbers, strict=True)):
         pairs = [f"{labels[i]!r} is {numbers[i]:g}" for i in np.argsort(numbers)]
         table.note(f"Rounds: {listing(pairs, 12)}.")
     return numbers.astype(np.int64)[codes]

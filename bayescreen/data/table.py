@@ -23,9 +23,9 @@ from bayescreen.files import PathLike
 
 Source: TypeAlias = PathLike | pd.DataFrame
 
-_DASH = r"\s*(?:[-‐‑‒–—―−－~〜_]+|to)\s*"
+DASH = r"\s*(?:[-‐‑‒–—―−－~〜_]+|to)\s*"
 _YEARS = r"(?:\s*(?:y|yrs?|years?)\.?)?"
-_BAND = re.compile(rf"(?:aged? )?(\d+){_DASH}(\d+){_YEARS}\*?|\[(\d+), ?(\d+)\)", re.I)
+_BAND = re.compile(rf"(?:aged? )?(\d+){DASH}(\d+){_YEARS}\*?|\[(\d+), ?(\d+)\)", re.I)
 _WITH_SHARE = re.compile(r"(?<=\d)\s*\([\d.,·<\s]+%?\)$")
 _CODE = re.compile(r"^(?:[+-]?0\d|\d{16,}$)", re.M)
 #: How many cells of each column are searched for evidence about another column.
@@ -49,10 +49,17 @@ class Table(Columns):
     separator: str | None = None
     decimal: str | None = None
     date_format: str | None = None
+    #: The text above the header.
+    titles: str = ""
 
-    def numbers(self, column: str, *, blank: bool = False, infinite: bool = False) -> Array:
-        """Read a column as floats. A missing value is refused, or is NaN if `blank` is true."""
-        values, bad = self._parse(column, self.cells[column])
+    def numbers(
+        self, column: str, *, blank: bool = False, infinite: bool = False, small: bool = False
+    ) -> Array:
+        """Read a column as floats. A missing value is refused, or is NaN if `blank` is true.
+
+        `small` says that they are under 1,000, so that 19.711 has three decimals.
+        """
+        values, bad = self._parse(column, self.cells[column], "small" if small else "any")
         self.refuse(bad, "{} is not a number.", column)
         if not infinite:
             self.refuse(np.isinf(values), "{} is not a finite number.", column)

@@ -10,11 +10,14 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.cells import MISSING_NUMBER, as_text, labelled, name_rows
+from bayescreen.data.rounds import round_number
 from bayescreen.data.table import Table
 from bayescreen.errors import InputError
 
 #: These may also name a real group, so they mark a total only if the row adds up.
 _EVERYONE = {"all", "allages", "allrounds", "overall", "both", "bothsexes", "combined", "pooled"}
+_EVERYONE |= {"maleandfemale", "malesandfemales", "menandwomen", "persons", "allpersons"}
+_EVERYONE |= {"allraces", "allyears", "allscreens", "alltypes", "allagegroups", "total"}
 
 
 def without_last_total(table: Table) -> Table:
@@ -37,6 +40,18 @@ def without_last_total(table: Table) -> Table:
     return table.take(np.arange(len(table) - 1))
 
 
+def without_count_totals(
+    table: Table, found: Mapping[str, str], parts: list[str], rounds: str
+) -> Table:
+    """Check and leave out the totals of a table of screens and cases."""
+    measures = [found[n] for n in ("screened", "screen_detected", "interval_cancers") if n in found]
+    sums = {column: table.counts(column, blank=True) for column in [*measures, *parts]}
+    codes, labels = pd.factorize(table.text(rounds))
+    numbers = np.array([round_number(label) for label in labels], dtype=float)
+    first = numbers == np.nanmin(numbers, initial=1)
+    return without_totals(table, sums, people=(found["screened"], first[codes]))
+
+
 def without_totals(
     table: Table,
     sums: Mapping[str, Array],
@@ -54,7 +69,7 @@ def without_totals(
     certain, possible = np.zeros((2, len(table)), dtype=bool)
     for codes, texts in labels.values():
         words = [(k, text) for k, text in enumerate(texts) if text[:1].isalpha()]
-        for marks, test in [(certain, names.is_total), (possible, _means_everyone)]:
+        for marks, test in [(certain, names.is_total), (possible, means_everyone)]:
             marked = np.isin(codes, [k for k, text in words if test(text)])
             marks |= marked & ~marked.all()
     detail = ~(certain | possible)
@@ -101,5 +116,6 @@ def without_totals(
     return table.take(~dropped)
 
 
-def _means_everyone(text: str) -> bool:
+def means_everyone(text: str) -> bool:
+    """Whether a label, such as "Both sexes", may stand for all the other groups together."""
     return names.key(text) in _EVERYONE

@@ -33,8 +33,16 @@ _LARGE = 200_000
 _BLOCK_CELLS = 30_000
 
 
-def read_text(raw: bytes, name: str, encoding: str | None, decimal: str | None) -> Grid:
-    """Split delimited text into cells."""
+def read_text(
+    raw: bytes,
+    name: str,
+    encoding: str | None,
+    decimal: str | None,
+    separator: str | None = None,
+    *,
+    plain: bool = False,
+) -> Grid:
+    """Split delimited text into cells. With `plain`, no row is taken for a header."""
     encoding, notes = encodings.detect(raw, name, encoding)
     limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r")) - 1, name)
     stream = io.TextIOWrapper(io.BytesIO(raw), encoding, newline=None)
@@ -45,13 +53,13 @@ def read_text(raw: bytes, name: str, encoding: str | None, decimal: str | None) 
     if re.match(r"\s*<(!doctype|html|\?xml|table)", head, re.I):
         raise InputError(f"{name}: this is HTML or XML. Open it in a spreadsheet and save as CSV.")
     declared = re.match(r'"?sep=(.)"?\n', head)
-    separator = declared[1] if declared else _sniff(head.split("\n")[:300])
+    separator = declared[1] if declared else separator or _sniff(head.split("\n")[:300])
     if separator != " ":
         limits.check("cells", raw.count(separator.encode()), name)
     if separator != ",":
         notes.append(f"Cells are separated by {_SEPARATORS.get(separator, repr(separator))}.")
 
-    usual = separator == "," and decimal != "," and not notes
+    usual = separator == "," and decimal != "," and not notes and not plain
     if usual and len(raw) > _LARGE and (grid := _regular(raw, head, name)):
         return grid
 

@@ -1,0 +1,54 @@
+"""Data from the tables that a saved fit keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from bayescreen.data.base import Data
+from bayescreen.data.counts import Counts, cohorts
+from bayescreen.data.histories import Histories
+from bayescreen.data.incidence import Incidence
+from bayescreen.data.programme import Programme
+from bayescreen.data.rates import Rates
+from bayescreen.errors import unknown
+
+_PLAIN = {each.kind: each for each in (Programme, Rates, Incidence)}
+
+
+def restore(kind: str, tables: Mapping[str, pd.DataFrame], *, name: str, staged: bool) -> Data:
+    """Rebuild data exactly as they were, without reading them again.
+
+    Reading again could give a further column, such as one called stage, a meaning that it did not
+    have in the fit.
+
+    Parameters
+    ----------
+    kind : str
+        The data's `kind`.
+    tables : mapping
+        ``table``, or for histories ``screens`` and ``persons``.
+    name : str
+    staged : bool
+        Whether the fit used stage, if these tables have it.
+    """
+    tables = {key: _with_nan(table) for key, table in tables.items()}
+    main = tables["persons" if kind == "histories" else "table"]
+    staged = staged and not {"stage", "screen_detected_late"}.isdisjoint(main)
+    if kind == "histories":
+        screens = tables["screens"]
+        person = pd.Index(main["id"]).get_indexer(screens["id"])
+        return Histories(name=name, staged=staged, persons=main, screens=screens, person=person)
+    rows = np.arange(len(main)) + 1
+    if kind == "counts":
+        return Counts(name=name, staged=staged, table=main, rows=rows, cohort=cohorts(main)[0])
+    if kind not in _PLAIN:
+        raise unknown("kind of data", kind, ["counts", "histories", *_PLAIN])
+    return _PLAIN[kind](name=name, staged=staged, table=main, rows=rows)
+
+
+def _with_nan(table: pd.DataFrame) -> pd.DataFrame:
+    """Write missing text as NaN, as `read` does."""
+    return table.where(table.notna(), np.nan)
