@@ -16,6 +16,7 @@ _PUBLIC = {
     "read": "data:read",
     "example": "examples:example",
     "life_table": "data:life_table",
+    "survival_table": "data:survival_table",
     "Schedule": "data:Schedule",
     "onset": "families.onset",
     "sojourn": "families.sojourn",

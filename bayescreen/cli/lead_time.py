@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from bayescreen.cli import common
+from bayescreen.cli import common, reading
 from bayescreen.cli import options as o
 
 
@@ -17,6 +17,9 @@ def command(
         float | None, Option(help="Count disease that is clinical by this age. Default: stop.")
     ] = None,
     life_table: Annotated[str | None, Option(help=f"In place of a horizon: {o.LIFE_TABLE}")] = None,
+    life_sheet: reading.LifeSheet = None,
+    life_column: reading.LifeColumn = None,
+    life_select: reading.LifeSelect = None,
     by_screen: Annotated[
         bool, Option("--by-screen", help="Give Prorok's local lead time at each screen.")
     ] = False,
@@ -35,7 +38,7 @@ def command(
         common.read_source(source, draws),
         common.schedules(start, stop, every),
         horizon=horizon,
-        life_table=life_table,
+        life_table=reading.life_table(life_table, life_sheet, life_column, life_select),
         given=common.pairs(given, "--given"),
     )
     if by_screen:

@@ -5,13 +5,16 @@ from typing import Annotated
 
 from typer import Option
 
-from bayescreen.cli import common
+from bayescreen.cli import common, reading
 from bayescreen.cli import options as o
 
 
 def command(
     source: o.Source,
     life_table: Annotated[str, Option(help=o.LIFE_TABLE)],
+    life_sheet: reading.LifeSheet = None,
+    life_column: reading.LifeColumn = None,
+    life_select: reading.LifeSelect = None,
     start: o.Start = "50",
     stop: o.Stop = "74",
     every: o.Every = "1y,2y",
@@ -45,7 +48,7 @@ def command(
     result = bs.compare_policies(
         common.read_source(source, draws),
         schedules,
-        life_table=life_table,
+        life_table=reading.life_table(life_table, life_sheet, life_column, life_select),
         specificity=specificity,
         attendance=attendance,
         given=common.pairs(given, "--given"),

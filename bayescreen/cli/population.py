@@ -41,6 +41,9 @@ def _write_tables(folder: Path | None) -> None:
 def command(
     model: Annotated[str, Argument(metavar="fhcrc|umich|both", help="Which model to run.")],
     life_table: Annotated[str, Option(help="us-male, us-male-1980, or a file with age and qx.")],
+    life_sheet: reading.LifeSheet = None,
+    life_column: reading.LifeColumn = None,
+    life_select: reading.LifeSelect = None,
     start: Annotated[str | None, _screening("Ages at the first test, such as 50,55.")] = None,
     stop: Annotated[str | None, _screening("Ages after which there is no test.")] = None,
     every: Annotated[str | None, _screening("Times between tests, such as 1y,2y.")] = None,
@@ -92,7 +95,6 @@ def command(
 
     With no schedule or uptake, nobody is screened.
     """
-    import bayescreen as bs
     from bayescreen import population as pop
     from bayescreen.data import read_table
     from bayescreen.population import seer
@@ -130,7 +132,9 @@ def command(
         "survival": table(survival),
     }
     models = _models(model, fit or [], common.pairs(values, "--set"))
-    life = bs.life_table(life_table, encoding=encoding, decimal=decimal)
+    life = reading.life_table(
+        life_table, life_sheet, life_column, life_select, encoding=encoding, decimal=decimal
+    )
     inputs, observed, compared = pop.Inputs(life, born=born, **tables), None, None
     if incidence is not None:
         if len(scenarios) > 1:

@@ -132,7 +132,9 @@ def _read(
         _meaning("Whether they follow their row's screen. Default: after.", "after|before"),
     ] = None,
     late_from: LateFrom = None,
-    sheet: Annotated[str | None, _flag("The sheet or R object, if there are several.", "NAME")] = None,
+    sheet: Annotated[
+        str | None, _flag("The sheet or R object, if there are several.", "NAME")
+    ] = None,
     column: Annotated[
         list[str] | None,
         _flag("Name a column by hand, such as screened=Frauen. May be repeated.", "OURS=YOURS"),

@@ -1,4 +1,4 @@
-"""Screening data, registry and life tables, schedules, and the one reader that they all go through."""
+"""Screening data, registries' tables, life tables and schedules, and their one reader."""
 
 from bayescreen.data.base import Data
 from bayescreen.data.counts import Counts

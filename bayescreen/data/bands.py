@@ -19,7 +19,9 @@ from bayescreen.data.table import DASH, Table
 #: The mix of ages within a wider band than this changes its expected cases by several percent.
 WIDE_BAND = 15
 
-_NOISE = re.compile(r"\b(?:aged?s?|years?(?: old| of age)?|yrs?)\b\.?|(?<=\d)(?:y|yrs?|years?)\b|\*")
+_NOISE = re.compile(
+    r"\b(?:aged?s?|years?(?: old| of age)?|yrs?)\b\.?|(?<=\d)(?:y|yrs?|years?)\b|\*"
+)
 _CLOSED = re.compile(rf"\[?(\d+)(?:{DASH}|, ?| through )(<)? ?(\d+)([)\]])?")
 _OPEN = re.compile(
     r"(\d+) ?(?:\+|plus|-|(?:and|or|&) (?:over|older|above|more|up))|(?:≥|>=|over|above) ?(\d+)"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.data import names, stages
+from bayescreen.data import names, stages, unused
 from bayescreen.data.cells import listing, name_rows
 from bayescreen.data.options import Options, spelt
 from bayescreen.data.table import Table
@@ -76,6 +76,7 @@ def read_cases(
     table.refuse(np.isnan(cases["screen_detected"]), "the value is missing.", found[OUTCOMES[0]])
     cases["screen_detected"] = cases["screen_detected"].astype(np.int64)
     if "interval_cancers" not in found:
+        unused.refuse_unread_interval_cancers(table, found)
         table.note("No column holds interval cancers, so no screen is taken as followed.")
     elif (blank := np.isnan(cases["interval_cancers"])).any():
         rows = name_rows(table.rows[blank])

@@ -149,8 +149,9 @@ class Columns:
         """Refuse the table if `match` found no column for one of the `required` names."""
         if missing := [ours for ours in required if ours not in found]:
             raise self.error(
-                f"there is no column for {', '.join(missing)}. {self.what_it_has()} Rename one, or map "
-                f"it with columns={{'{missing[0]}': 'your name'}} (--column)."
+                f"there is no column for {', '.join(missing)}. {self.what_it_has()} "
+                "Rename one, or "
+                f"map it with columns={{'{missing[0]}': 'your name'}} (--column)."
             )
 
     def refuse_misspelt(self, name: str) -> None:

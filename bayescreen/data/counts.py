@@ -81,7 +81,7 @@ def read_counts(table: Table, options: Options) -> Counts:
     cohort, splitting = cohorts(frame)
     if splitting:
         table.note(f"Cohorts are told apart by entry age and {', '.join(map(repr, splitting))}.")
-    unused.warn_of_unused(table, found, "counts", options)
+    unused.warn_of_unused(table, found, "counts")
     order = np.lexsort((frame["round"], cohort))
     _check_rounds(table, frame, found, cohort, order)
     counts = Counts(

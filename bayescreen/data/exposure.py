@@ -135,14 +135,12 @@ def _without_gaps(
                 f"are completed years, so that 0 to 1 lasts two years, add 1 to {found['end']!r}."
             )
         return start, end
-    if per_year == 12 and not (last % 3).any() and (first % 3 == 1).any():
-        if (first[first > 0] % 3 == 1).all():
-            table.note("Months are numbered from 1, so 13 to 24 is the second year.")
-            return np.maximum(first - 1, 0) / per_year, end
+    numbered = first.any() and (first[first > 0] % 3 == 1).all() and not (last % 3).any()
+    if per_year == 12 and numbered and (stepped or first.max() > 1):
+        table.note("Months are numbered from 1, so 13 to 24 is the second year.")
+        return np.maximum(first - 1, 0) / per_year, end
     if stepped or (per_year == 12 and not ((last + 1) % 6).any() and not (first % 6).any()):
-        table.note(
-            f"Times are completed units, so {first[0]:g} to {last[0]:g} lasts until {last[0] + 1:g}."
-        )
+        table.note(f"Times are completed: {first[0]:g} to {last[0]:g} lasts until {last[0] + 1:g}.")
         return start, (last + 1) / per_year
     return start, end
 

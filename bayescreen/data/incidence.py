@@ -196,7 +196,7 @@ def _check_rate(table: Table, found: Mapping[str, str], cases: Array, population
         table.warn(
             f"the cases over the population are {(stated or 1e5) / implied:.3g} times "
             f"{found['rate']!r}. The population must be the person-years of the whole period in "
-            "which the cases were counted. Mend it, or remove it to have it worked out from the rate."
+            "which the cases were counted. Mend it, or remove it so that the rate gives it."
         )
 
 

@@ -141,6 +141,8 @@ def life_table(
     if isinstance(source, LifeTable):
         return source
     if isinstance(source, str) and source in BUILT_IN:
+        if columns or options.get("select") or options.get("sheet") is not None:
+            raise InputError(f"{source} is built in, and has no sheet, column or rows to choose.")
         return _built_in(source)
     if isinstance(source, str) and re.fullmatch(r"[\w -]+", source) and not os.path.exists(source):
         raise unknown("life table", source, BUILT_IN)

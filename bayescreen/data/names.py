@@ -21,7 +21,9 @@ _AT_SCREEN = (
     "age time screen, age time screening"
 )
 _LOWER = "age start, age from, from age, age lower, lower age, age min, min age, age low, lower"
-_UPPER = "end age, age upper, upper age, age max, max age, age high, age until, age to, to age, upper"
+_UPPER = (
+    "end age, age upper, upper age, age max, max age, age high, age until, age to, to age, upper"
+)
 _SCREEN_TYPES = (
     "screen type, type screen, screening type, type screening, round type, type round, "
     "episode type, type episode, exam type, type exam, examination type, type examination, "

@@ -65,7 +65,9 @@ def is_programme(table: Table, options: Options) -> bool:
     if options.age_at:
         return options.age_at == "screen"
     found = table.recognise(names.PROGRAMME, _mapping(options))
-    if any(map(is_subsequent, pd.unique(table.text(found["screen"][0])) if "screen" in found else ())):
+    if any(
+        map(is_subsequent, pd.unique(table.text(found["screen"][0])) if "screen" in found else ())
+    ):
         return True
     if any(map(names.says_entry, table.columns)):
         return False
@@ -117,7 +119,7 @@ def read_programme(table: Table, options: Options) -> Programme:
     _check_overlap(table, frame, found, groups)
     programme = Programme(name=table.name, table=frame, rows=table.rows, staged=bool(counted))
     _check_ages(table, programme, found)
-    unused.warn_of_unused(table, found, "programme", options)
+    unused.warn_of_unused(table, found, "programme")
     return replace(programme, notes=tuple(table.notes), warnings=tuple(table.warnings))
 
 
@@ -127,7 +129,9 @@ def _mapping(options: Options) -> dict[str, str]:
 
 def _ages(table: Table, found: Mapping[str, str], options: Options) -> bands.Bands:
     if "age" not in found and options.age is None:
-        raise table.error(f"no column gives the age at the screen. Add one, or give {spelt('age')}.")
+        raise table.error(
+            f"no column gives the age at the screen. Add one, or give {spelt('age')}."
+        )
     ages = band_or_argument(table, found, options)
     table.refuse(np.isnan(ages.start), "the age is missing.", found.get("age"))
     if "age_end" not in found:
@@ -145,13 +149,13 @@ def _move_interval_cancers(
     followed = frame["interval_cancers"].notna().to_numpy()
     pooled = (frame["screen"] == "subsequent").any()
     if options.interval_cancers != "before":
-        if first.any() and followed.any() and not followed[first].any():
-            if not options.interval_cancers:
-                table.warn(
-                    "only the later screens have interval cancers, which are taken to follow "
-                    f"them. If they do, give {spelt('interval_cancers', 'after')}. If they led up "
-                    "to them, move each to the row of the screen that it followed."
-                )
+        unsaid = options.interval_cancers is None
+        if unsaid and first.any() and followed.any() and not followed[first].any():
+            table.warn(
+                "only the later screens have interval cancers, which are taken to follow "
+                f"them. If they do, give {spelt('interval_cancers', 'after')}. If they led up "
+                "to them, move each to the row of the screen that it followed."
+            )
         return
     if pooled:
         raise table.error(

@@ -126,7 +126,9 @@ def read_rates(table: Table, options: Options) -> Rates:
     )
     if stage_column and not _shares_exposure(table, found, stage_column, options):
         stage_column = None
-    further = table.further({**found, "stage": stage_column} if stage_column else found, names.RATES)
+    further = table.further(
+        {**found, "stage": stage_column} if stage_column else found, names.RATES
+    )
     if stage_column:
         further = {name: each for name, each in further.items() if not unused.is_derived(name)}
     frame = frame.assign(**further)
@@ -145,7 +147,9 @@ def read_rates(table: Table, options: Options) -> Rates:
         frame, kept = stage_rows.stacked(frame, cell, by_stage)
     rates = Rates(name=table.name, table=frame, rows=table.rows[kept], staged=bool(stage_column))
     _check_history(table.take(kept), rates, found, bands.Bands(ages.start[kept], ages.end[kept]))
-    unused.warn_of_unused(table, found, "rates", options)
+    if screen_type is not None:
+        found |= {"screen": ""}
+    unused.warn_of_unused(table, found, "rates")
     rates = replace(rates, notes=tuple(table.notes), warnings=tuple(table.warnings))
     return rates.without_stage() if options.ignore_stage else rates
 
@@ -166,7 +170,9 @@ def _shares_exposure(table: Table, found: Mapping[str, str], column: str, option
     return bool(rows.duplicated().any())
 
 
-def _sources(table: Table, found: Mapping[str, str], options: Options) -> tuple[Array, Array | None]:
+def _sources(
+    table: Table, found: Mapping[str, str], options: Options
+) -> tuple[Array, Array | None]:
     """Read each row's source, and its type of screen ("" for none) if the table has that."""
     column = found["source"]
     text = table.text(column)

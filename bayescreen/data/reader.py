@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import os
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from bayescreen.data import names, stages
-from bayescreen.data.base import Data
 from bayescreen.data.cases import STAGE_COLUMNS
 from bayescreen.data.cells import listing, show
 from bayescreen.data.counts import Counts, read_counts
@@ -17,7 +14,7 @@ from bayescreen.data.histories import Histories
 from bayescreen.data.history_layouts import read_histories
 from bayescreen.data.incidence import Incidence, is_incidence, read_incidence
 from bayescreen.data.life_tables import LifeTable, read_life_table
-from bayescreen.data.loading import load, read_table, several_sheets
+from bayescreen.data.loading import load, several_sheets
 from bayescreen.data.options import Options, spelt
 from bayescreen.data.programme import Programme, is_programme, read_programme
 from bayescreen.data.rates import Rates, read_rates

@@ -89,7 +89,9 @@ def screen_type_column(table: Table, found: Mapping[str, str], options: Options)
         return table.require(mapped)
     for column in [c for c in table.columns if c not in found.values() and "(unused)" not in c]:
         labels = pd.unique(table.text(column))
-        if not len(labels) or not all(is_subsequent(x) or round_number(x) is not None for x in labels):
+        if not len(labels) or not all(
+            is_subsequent(x) or round_number(x) is not None for x in labels
+        ):
             continue
         named = names.means(column, "screen", names.PROGRAMME) and names.key(column) != "type"
         if named or any(map(is_subsequent, labels)):
@@ -129,7 +131,9 @@ def read_rounds(table: Table, column: str) -> Array:
     if numbers.min() == 0 or (named.any() and "t1" in keys):
         numbers += ~named
     plain = {"first": 1} | {f"{number:g}": number for number in numbers}
-    if any(plain.get(label) != number for label, number in zip(labels, numbers, strict=True)):
+    if any(
+        plain.get(label.lower()) != number for label, number in zip(labels, numbers, strict=True)
+    ):
         pairs = [f"{labels[i]!r} is {numbers[i]:g}" for i in np.argsort(numbers)]
         table.note(f"Rounds: {listing(pairs, 12)}.")
     return numbers.astype(np.int64)[codes]

@@ -165,7 +165,9 @@ def _stages_across(table: Table, options: Options) -> dict[str, str]:
     """Find columns such as "Early" or "Survival, stage II" beside a time, and give their stages."""
     if "years" not in table.recognise(names.SURVIVAL, options.columns):
         return {}
-    bare = {c: re.sub(r"\b(survival|relative|net|percent|css)\b", "", _text(c)) for c in table.cells}
+    bare = {
+        c: re.sub(r"\b(survival|relative|net|percent|css)\b", "", _text(c)) for c in table.cells
+    }
     labels = {c: text.strip() for c, text in bare.items() if text.strip() and stages.meaning(text)}
     return labels if len(labels) > 1 else {}
 
@@ -189,7 +191,9 @@ def _scale(table: Table, column: str, frame: pd.DataFrame, marked: bool) -> floa
     proportions = (ordered.transform("max") <= 1.25).sort_index().to_numpy()
     if proportions[~np.isnan(values)].all():
         if marked:
-            cause = "this is marked as percentages, but none is above 1. Remove the mark, or mend it."
+            cause = (
+                "this is marked as percentages, but none is above 1. Remove the mark, or mend it."
+            )
             raise table.error(cause, column=column)
         return 1
     table.refuse(values > 125, "{} is neither a proportion nor a percentage.", column)
@@ -216,7 +220,7 @@ def _never_rising(table: Table, column: str, frame: pd.DataFrame) -> pd.DataFram
     for i in frame.index[rise > allowed + 1e-9][:1]:
         raise table.error(
             f"survival rises, from {lowest[i]:.4g} to {frame['survival'][i]:.4g}. Give the "
-            "cumulative survival since diagnosis, not each interval's own, nor the share that died.",
+            "cumulative survival since diagnosis, not each interval's, nor the share that died.",
             i,
             column,
         )

@@ -73,7 +73,9 @@ def read_survival(table: Table, options: Options, weights: Table | None = None) 
     registry.refuse_several_sites(table, groups)
     groups = [column for column in groups if len(set(table.text(column))) > 1]
     if unpooled := [c for c in groups if weights is None or not weights.find(c)]:
-        raise table.error(f"the table holds several sets of curves. {table.how_to_select(unpooled)}")
+        raise table.error(
+            f"the table holds several sets of curves. {table.how_to_select(unpooled)}"
+        )
 
     table, ages = _by_age(table, found)
     frame = ages.assign(

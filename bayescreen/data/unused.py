@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections.abc import Mapping
 
 import numpy as np
@@ -10,13 +11,48 @@ import pandas as pd
 
 from bayescreen.arrays import Array
 from bayescreen.data import names
-from bayescreen.data.options import Options
 from bayescreen.data.table import Table
 
 _DERIVED = re.compile(
     r"\b(rates?|ir|asr|per|percent|pct|ratio|se|standard error|std err|ci|confidence|lcl|ucl|lci"
     r"|uci|proportion|ppv|flag|notes?|comments?|remarks?|footnotes?)\b"
 )
+_TIME = r"\b(time|length|years?|yrs?|months?|weeks?|days?|screening interval|screen interval)\b"
+_TO_SILENCE = "end its name with (unused)"
+#: Our name -> the words that suggest it, and what it is.
+_SIGNS = {
+    "interval_cancers": (
+        r"interval|intervall|\b(symptomatic|clinical\w*|between screens|missed|false negatives?)\b",
+        "the interval cancers",
+    ),
+    "previous": (
+        r"\bsince\b|\b(prev|previous|prior|preceding|last) (screen|round|exam|mammo|test)"
+        r"|^(prev|gap)\b",
+        "the time since the screen before",
+    ),
+    "years_to_next": (
+        r"\bnext\b|\bfollow ?up\b|\bfollowed\b|\b(gap|spacing|periodicity|round length)\b"
+        r"|\b(time|years|months) between\b|\bscreening interval\b",
+        "the time to the next screen",
+    ),
+    "screen": (
+        r"\b(prevalen|subsequent|inciden(t|ce) screen|first screen|rescreen|repeat)"
+        r"|\b(screen|screening|exam) (type|number|no|round|history)|^(round|screen|episode)$",
+        "the type of screen",
+    ),
+    "age": (r"\bages?\b", "the age"),
+    "age_entry": (
+        r"\bage\b.*\b(entry|enrol|random|recruit|baseline|inclusion)"
+        r"|\b(entry|enrol|random|recruit|baseline)\w* age\b",
+        "the age at entry",
+    ),
+}
+_NEEDS = {
+    "counts": ["interval_cancers", "years_to_next", "age"],
+    "programme": ["interval_cancers", "previous", "years_to_next", "age"],
+    "rates": ["previous", "screen", "age"],
+    "histories": ["age_entry"],
+}
 
 
 def is_derived(column: str) -> bool:
@@ -37,5 +73,67 @@ def group_columns(further: Mapping[str, Array]) -> list[str]:
     return groups
 
 
-def warn_of_unused(table: Table, found: Mapping[str, str], kind: str, options: Options) -> None:
-    """Warn of each further column whose name suggests one of ours."""
+def refuse_unread_interval_cancers(table: Table, found: Mapping[str, str]) -> None:
+    """Refuse to take nobody as followed while a further column may hold the interval cancers."""
+    for column in _left(table, found):
+        text = " ".join(names.words(column))
+        if re.search(_SIGNS["interval_cancers"][0], text) and not re.search(_TIME, text):
+            cause = "there is no column for interval_cancers. "
+            if is_derived(column):
+                cause += f"{column!r} is a rate, but the number of cases is needed."
+            else:
+                cause += f"If {column!r} holds them, give {_mapping('interval_cancers', column)}."
+            raise table.error(f"{cause} If no screen was followed, remove that column.")
+
+
+def warn_of_unused(table: Table, found: Mapping[str, str], kind: str) -> None:
+    """Warn of each further column that seems to hold something that the model needs."""
+    for column in _left(table, found):
+        text = " ".join(names.words(column))
+        if is_derived(column) or names.is_stage(column) or not any(table.text(column)):
+            continue
+        for ours in [name for name in _NEEDS[kind] if name not in found]:
+            pattern, what = _SIGNS[ours]
+            if re.search(pattern, text) and (ours != "interval_cancers" or _counts(table, column)):
+                table.warn(
+                    f"{column!r} is not used, but may be {what}. If so, give "
+                    f"{_mapping(ours, column)}; if not, {_TO_SILENCE}."
+                )
+                break
+        else:
+            if kind in ("counts", "programme") and _counts(table, column):
+                _warn_of_more_cases(table, found, column, text)
+
+
+def _warn_of_more_cases(table: Table, found: Mapping[str, str], column: str, text: str) -> None:
+    if (
+        re.search(r"\b(dcis|in situ|non invasive)\b", text)
+        and "invasive" in found["screen_detected"].lower()
+    ):
+        table.warn(
+            f"{column!r} is not used, so the model is of invasive cancer alone. To count both, "
+            f"name it 'Screen-detected DCIS'; if not, {_TO_SILENCE}."
+        )
+    elif re.search(r"\b(late|advanced|unstaged)\b", text):
+        table.warn(
+            f"{column!r} is not used, but may count cases by stage. If so, map it with --column to "
+            f"screen_detected_late, interval_cancers_late, or their _unstaged; if not, "
+            f"{_TO_SILENCE}."
+        )
+    elif "interval_cancers" not in found and re.search(r"\b(cancers?|cases|tumou?rs)\b", text):
+        table.warn(
+            f"{column!r} is not used, and no screen is taken as followed. If it holds the interval "
+            f"cancers, give {_mapping('interval_cancers', column)}; if not, {_TO_SILENCE}."
+        )
+
+
+def _left(table: Table, found: Mapping[str, str]) -> list[str]:
+    return [c for c in table.columns if c not in found.values() and "(unused)" not in c]
+
+
+def _counts(table: Table, column: str) -> bool:
+    return table.values(column).dtype != object and not re.search(_TIME, column.lower())
+
+
+def _mapping(ours: str, column: str) -> str:
+    return f"--column {shlex.quote(f'{ours}={column}')}"

@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data import Data, Histories, read
+from bayescreen.data import Data, Histories, restore
 from bayescreen.data.reader import read_all
 from bayescreen.errors import InputError, unknown, warn
 from bayescreen.inference import fitting
@@ -99,7 +99,8 @@ class BaseModel(ABC):
     def restore(self, tables: dict[str, pd.DataFrame], source: Provenance) -> Any:
         """Rebuild a saved data set."""
         about = {key: getattr(source, key) for key in ("name", "notes", "citation", "simulated")}
-        return replace(read(list(tables.values())), **about)
+        staged = getattr(self, "late", None) is not None
+        return replace(restore(source.kind, tables, name=source.name, staged=staged), **about)
 
     def quantities(self, values: Array) -> list[Quantity]:
         """Everything that a fit reports, from a flat vector in each row."""

@@ -67,13 +67,13 @@ def test_a_rate_column_does_not_hide_a_repeated_round(trial):
         ("55,1,10,1,0,1\n55,3,9,0,0,1", "row 3, column 'round': round 2 is missing"),
         ("55,1,10,1,0,1\n55,1,9,0,0,1", r"round 1 is repeated .* \(also in row 2\)"),
         ("55,1,10,1,0,1\n56,2,9,0,0,1", "must be that at entry"),
-        ("55,1,10,1,0,1\n55,Subsequent,9,0,0,1", "cannot tell which round 'Subsequent'"),
-        ("55,1,10,1,0,1\n55,2+,9,0,0,1", "cannot tell which round"),
+        ("55,1,10,1,0,1\n55,Subsequent,9,0,0,1", "a programme's table.*--first-age"),
+        ("55,1,10,1,0,1\n55,2+,9,0,0,1", "a programme's table"),
         ("55,1,10,1,0,1\n55,2-5,9,0,0,1", "cannot tell which round"),
         ("55,1,10,1,0,0", "must be above zero"),
         ("55,1,10,1,0,", "column 'years_to_next'.* is missing"),
         ("55,1,10,1,0,365", "Are the times in years"),
-        ("70+,1,10,1,0,1", "a band with both ends"),
+        ("70+,1,10,1,0,1", "open band.*--last-age"),
         ("1950,1,10,1,0,1", "is not an age between"),
         ("55,1,0,0,0,1", "nobody was screened"),
         ("", "no rows of data"),
@@ -134,8 +134,9 @@ def test_the_screening_interval_is_not_taken_for_interval_cancers(trial):
     bare = trial.drop(columns=["interval_cancers", "years_to_next"])
     with pytest.raises(InputError, match="time between screens"):
         read(bare.assign(Interval=2), years_to_next=2)
-    with pytest.raises(InputError, match="no column for interval_cancers"):
-        read(bare.assign(**{"Interval (months)": 24}))
+    table = read(bare.assign(**{"Interval (months)": 24})).table
+    assert table["interval_cancers"].isna().all()
+    assert (table["years_to_next"] == 2).all()
 
 
 def test_a_unit_in_the_name_is_converted(trial):
