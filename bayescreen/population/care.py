@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
+from bayescreen.data import Table
 from bayescreen.data.table import Source
 from bayescreen.population.axes import GRADES, STAGES, TREATMENTS, codes
 from bayescreen.population.lookup import Lookup, columns, need, open_table, shares
@@ -18,7 +19,7 @@ _ROUNDING = 0.0151
 _LONGEST = 1000.0
 
 
-def read_treatment(source: Source | None) -> Lookup:
+def read_treatment(source: Source | Table | None) -> Lookup:
     """Shares of localized cases, by age, year, grade and treatment."""
     table = open_table(source, "treatment")
     found = columns(table, ["age", "year", "stage", "grade"], TREATMENTS)
@@ -48,7 +49,7 @@ def read_treatment(source: Source | None) -> Lookup:
     return Lookup.of(table, found, values, grades, rows)
 
 
-def read_hazard_ratios(source: Source | None) -> Lookup:
+def read_hazard_ratios(source: Source | Table | None) -> Lookup:
     """Each treatment's hazard ratio for death from the cancer, by age and year of diagnosis."""
     table = open_table(source, "hazard_ratios")
     found = columns(table, ["age", "year"], TREATMENTS)
@@ -86,7 +87,7 @@ class Curves:
         return np.interp(target, knots, np.tile(self.times, len(ends)))
 
 
-def read_survival(source: Source | None) -> tuple[Lookup, Curves]:
+def read_survival(source: Source | Table | None) -> tuple[Lookup, Curves]:
     """Cause-specific survival without curative treatment: a curve by age, stage and grade."""
     table = open_table(source, "survival")
     words = {

@@ -23,9 +23,8 @@ from bayescreen.population.counting import Counts, Expected, Pullback
 from bayescreen.population.inputs import Cohort, Inputs, check_inputs
 from bayescreen.population.parameters import PopulationModel
 from bayescreen.population.part import Part
-from bayescreen.population.projection import shortfalls
 from bayescreen.population.registry import Registry, read_registry
-from bayescreen.population.screening import Screening
+from bayescreen.population.screening import Screening, shortfalls
 from bayescreen.population.tally import BY_AGE
 
 _IMMORTAL = LifeTable(np.zeros(1), np.zeros(1))

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.data import LifeTable
+from bayescreen.data import LifeTable, Table
 from bayescreen.data import life_table as read_life_table
 from bayescreen.data.base import card
 from bayescreen.data.table import Source
@@ -21,6 +21,7 @@ from bayescreen.errors import InputError
 from bayescreen.files import PathLike, atomic, check_writable
 from bayescreen.population import care
 from bayescreen.population.axes import AGES, FIRST_AGE, LAST_AGE, YEARS, band, bands
+from bayescreen.population.fitted import Fitted, FittedPart
 from bayescreen.population.lookup import (
     SHIPPED,
     Lookup,
@@ -30,9 +31,14 @@ from bayescreen.population.lookup import (
     open_table,
     shares,
 )
+from bayescreen.population.prostata import Prostata
+
+if TYPE_CHECKING:
+    from bayescreen.inference.fit import Fit
 
 #: The birth year of the one cohort that is followed when there is no population table.
 BORN = 1960
+_Given = TypeVar("_Given")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,15 @@ class Cohort:
     care: care.Care
     end: float = LAST_AGE
     undiagnosed: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class _FittedTables:
+    """A fit that gave some of the tables, with the data whose ages and years they span."""
+
+    fitted: Fitted
+    data: pd.DataFrame
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -82,18 +97,19 @@ class Inputs:
     _tables: dict[str, Lookup]
     _psa_edges: Array
     _curves: care.Curves
+    _fits: tuple[_FittedTables, ...] = ()
 
     def __init__(
         self,
         life_table: LifeTable | Source,
         *,
-        population: Source | None = None,
+        population: Source | Table | None = None,
         born: int | None = None,
-        biopsy_compliance: Source | float | None = None,
-        biopsy_sensitivity: Source | float | None = None,
-        treatment: Source | None = None,
-        hazard_ratios: Source | None = None,
-        survival: Source | None = None,
+        biopsy_compliance: Source | Table | float | None = None,
+        biopsy_sensitivity: Source | Table | float | None = None,
+        treatment: Source | Table | None = None,
+        hazard_ratios: Source | Table | None = None,
+        survival: Source | Table | None = None,
     ) -> None:
         if born is not None and population is not None:
             raise InputError("give born or a population table, not both.")
@@ -115,6 +131,84 @@ class Inputs:
             _psa_edges=edges,
             _curves=curves,
         )
+
+    @classmethod
+    def from_prostata(
+        cls,
+        path: PathLike,
+        life_table: LifeTable | Source | None = None,
+        *,
+        population: Source | Table | None = None,
+        born: int | None = None,
+        biopsy_compliance: Source | Table | float | None = None,
+        biopsy_sensitivity: Source | Table | float | None = None,
+        treatment: Source | Table | None = None,
+        hazard_ratios: Source | Table | None = None,
+        survival: Source | Table | None = None,
+    ) -> Inputs:
+        """Read FHCRC's own tables from the ``fhcrcData.rda`` of R's prostata package.
+
+        It gives survival, treatment, biopsy compliance and biopsy sensitivity; and, unless you
+        give a life table, the mortality of men born in `born`. The other arguments are those of
+        `Inputs`, and take the place of the file's tables.
+        """
+        file = Prostata(path)
+        if life_table is None:
+            life_table = file.life_table(BORN if born is None else check_year(born, "born"))
+        return cls(
+            life_table,
+            population=population,
+            born=born,
+            biopsy_compliance=_or(biopsy_compliance, file.biopsy_compliance),
+            biopsy_sensitivity=_or(biopsy_sensitivity, file.biopsy_sensitivity),
+            treatment=_or(treatment, file.treatment),
+            hazard_ratios=hazard_ratios,
+            survival=_or(survival, file.survival),
+        )
+
+    def with_fit(self, fit: Fit) -> Inputs:
+        """These inputs with the tables of a `TreatmentModel`'s or a `SurvivalModel`'s fit.
+
+        Unlike ``Inputs(..., **fit.tables)``, they keep its draws and its warnings.
+        """
+        part = getattr(fit, "model", None)
+        if not isinstance(part, FittedPart) or not fit.tables.keys() & self._tables.keys():
+            raise InputError("Inputs.with_fit takes the fit of a TreatmentModel or SurvivalModel.")
+        warnings = tuple(f"{part.label}: {each}" for each in fit.caveats)
+        own = _FittedTables(Fitted.of(part, fit), fit.data.table, warnings)
+        others = (each for each in self._fits if each.fitted.part.label != part.label)
+        changed = self._with_care(fit.tables)
+        vars(changed).update(_fits=(*others, own))
+        return changed
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Doubts about the fits that gave some of the tables."""
+        return tuple(text for each in self._fits for text in each.warnings)
+
+    @property
+    def uncertain(self) -> tuple[str, ...]:
+        """The fitted parts whose uncertainty a projection carries."""
+        return tuple(each.fitted.part.label for each in self._fits if len(each.fitted.draws))
+
+    def at_draw(self, k: int) -> Inputs:
+        """These inputs at draw `k` of each of their fits."""
+        tables: dict[str, pd.DataFrame] = {}
+        for each in self._fits:
+            tables |= each.fitted.part.input_tables(each.fitted.draw(k)[None], each.data)
+        return self._with_care(tables)
+
+    def _with_care(self, given: Mapping[str, pd.DataFrame]) -> Inputs:
+        tables, curves = dict(self._tables), self._curves
+        if "treatment" in given:
+            tables["treatment"] = care.read_treatment(given["treatment"])
+        if "hazard_ratios" in given:
+            tables["hazard_ratios"] = care.read_hazard_ratios(given["hazard_ratios"])
+        if "survival" in given:
+            tables["survival"], curves = care.read_survival(given["survival"])
+        changed = object.__new__(Inputs)
+        vars(changed).update(vars(self), _tables=tables, _curves=curves)
+        return changed
 
     def table(self, name: str) -> Lookup:
         """One of the tables as it was read, by its argument's name."""
@@ -226,7 +320,11 @@ def check_year(value: object, what: str) -> int:
     return int(value)
 
 
-def _read_compliance(source: Source | float | None) -> tuple[Lookup, Array]:
+def _or(given: _Given | None, read: Callable[[], Table]) -> _Given | Table:
+    return read() if given is None else given
+
+
+def _read_compliance(source: Source | Table | float | None) -> tuple[Lookup, Array]:
     if isinstance(source, Real):
         value = check_share(source, "biopsy_compliance")
         return Lookup(f"{value:g}", np.full((1, 1, 1), value)), np.zeros(1)
@@ -244,7 +342,7 @@ def _read_compliance(source: Source | float | None) -> tuple[Lookup, Array]:
     return Lookup.of(table, found, shares(table, found["compliance"]), levels), edges
 
 
-def _read_sensitivity(source: Source | float | None) -> Lookup:
+def _read_sensitivity(source: Source | Table | float | None) -> Lookup:
     if isinstance(source, Real):
         value = check_share(source, "biopsy_sensitivity")
         return Lookup(f"{value:g}", np.full((1, 1), value))
@@ -256,7 +354,7 @@ def _read_sensitivity(source: Source | float | None) -> Lookup:
     return Lookup.of(table, found, values)
 
 
-def _read_population(source: Source) -> Lookup:
+def _read_population(source: Source | Table) -> Lookup:
     table = open_table(source, "population")
     found = columns(table, ["age", "year"], {"population": "men, people, count, n"})
     need(table, found, "age", "year", "population")

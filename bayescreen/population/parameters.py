@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -13,6 +13,7 @@ from bayescreen.arrays import Array
 from bayescreen.data.base import card
 from bayescreen.errors import InputError, unknown
 from bayescreen.families.base import Parameter
+from bayescreen.population.fitted import Fitted, FittedPart, Value
 from bayescreen.population.inputs import Cohort
 from bayescreen.population.screening import Testing
 from bayescreen.population.tally import Tally
@@ -49,6 +50,8 @@ class PopulationModel:
         The illustrative data behind values that were fitted or calibrated.
     warnings : tuple of str
         Doubts about those fits, which every result repeats.
+    fits : tuple
+        The draws of those fits, from which a projection gets its intervals.
     """
 
     name: ClassVar[str]
@@ -58,6 +61,7 @@ class PopulationModel:
 
     rests_on: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    fits: tuple[Fitted, ...] = field(default=(), compare=False)
 
     def __new__(cls, *args: Any, **given: Any) -> Self:
         for key in given:
@@ -89,18 +93,51 @@ class PopulationModel:
         return {name: getattr(self, name) for name in names}
 
     def with_fit(self, fit: Fit) -> Self:
-        """This model with the estimates of a fit to one of its parts, and with its warnings.
+        """This model with the estimates of a fit to one of its parts, its draws and its warnings.
 
         After NUTS it takes posterior medians, which stay on a curved ridge where means do not.
         """
-        part: Any = getattr(fit, "model", None)
-        if getattr(part, "family", None) is not type(self):
+        part = getattr(fit, "model", None)
+        if not isinstance(part, FittedPart) or getattr(part, "family", None) is not type(self):
             raise InputError(f"with_fit takes the fit of a part of {self.name}.")
-        changes = part.changes(part.estimate(fit.values, fit.method))
-        added = {"rests_on": part.rests_on, "warnings": [f"{part.label}: {c}" for c in fit.caveats]}
-        for key, new in added.items():  # What an earlier fit of this part left no longer holds.
-            changes[key] = (*(x for x in getattr(self, key) if not x.startswith(part.label)), *new)
-        return replace(self, **changes)
+        fitted = Fitted.of(part, fit)
+
+        def others(remarks: tuple[str, ...]) -> list[str]:
+            """What an earlier fit of this part left no longer holds."""
+            return [each for each in remarks if not each.startswith(part.label)]
+
+        return replace(
+            self.with_values(part.changes(fitted.estimate)),
+            rests_on=(*others(self.rests_on), *part.rests_on),
+            warnings=(*others(self.warnings), *(f"{part.label}: {c}" for c in fit.caveats)),
+            fits=(*(each for each in self.fits if each.part.label != part.label), fitted),
+        )
+
+    def with_values(self, values: Mapping[str, Value]) -> Self:
+        """This model with other values for some parameters."""
+        return replace(self, **values)  # type: ignore[arg-type]
+
+    @property
+    def uncertain(self) -> tuple[str, ...]:
+        """The fitted parts whose uncertainty a projection carries."""
+        return tuple(each.part.label for each in self.fits if len(each.draws) and self._kept(each))
+
+    def at_draw(self, k: int) -> Self:
+        """This model at draw `k` of each of its fits."""
+        values: dict[str, Value] = {}
+        for each in self.fits:
+            drawn = each.part.changes(each.draw(k))
+            values |= {name: drawn[name] for name in self._kept(each)}
+        return replace(self.with_values(values), fits=())
+
+    def _kept(self, fitted: Fitted) -> list[str]:
+        """The parameters of a fit that have not been set by hand since."""
+        estimates = fitted.part.changes(fitted.estimate)
+        return [name for name, each in estimates.items() if getattr(self, name) == _frozen(each)]
+
+    def named_warnings(self) -> list[str]:
+        """The warnings, each beginning with the model's name."""
+        return [w if w.startswith(self.name) else f"{self.name}: {w}" for w in self.warnings]
 
     def illustrative(self, screened: bool, biopsies: bool = True) -> tuple[str, ...]:
         """What is illustrative among the values on which a run, and its biopsy counts, depend."""
@@ -111,6 +148,12 @@ class PopulationModel:
     ) -> Tally:
         """Count a cohort's outcomes under each scenario; a simulation draws `men` from `seed`."""
         raise NotImplementedError
+
+    def sketch(
+        self, cohort: Cohort, testings: Sequence[Testing], men: int, seed: np.random.SeedSequence
+    ) -> Tally:
+        """`follow`, more quickly and roughly if the model can."""
+        return self.follow(cohort, testings, men, seed)
 
     def deaths_by_benefit(
         self,

@@ -101,6 +101,10 @@ class Part(BaseModel):
         """The arguments of the population model that a flat vector sets."""
         return {name: each.tolist() for name, each in self.layout.split(values).items()}
 
+    def input_tables(self, draws: Array, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        """The tables for `Inputs` that some flat vectors give on average; none for most parts."""
+        return {}
+
     @staticmethod
     def estimate(draws: Array, method: str) -> Array:
         """The one flat vector that stands for a fit: the MLE, or the posterior medians."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any, Protocol
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -11,10 +12,6 @@ from matplotlib.figure import Figure
 from bayescreen.errors import InputError, unknown
 from bayescreen.population.axes import STAGES, band
 from bayescreen.reporting import style
-
-if TYPE_CHECKING:
-    from bayescreen.population.results import Projection
-    from bayescreen.population.validation import RegistryComparison
 
 #: Plot -> its title, its numerator, and its denominator.
 _RATES = {
@@ -25,6 +22,40 @@ _RATES = {
 _AXES = {"age": "age, years", "year": "year"}
 #: Rates are drawn where the population is at least this share of its largest.
 _THINNEST = 0.08
+
+
+class Result(Protocol):
+    """What every plot says of its result."""
+
+    @property
+    def illustrative(self) -> object:
+        """True, or not empty, if the result is illustrative."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to doubt it."""
+
+
+class Projection(Result, Protocol):
+    """What is plotted of a projection."""
+
+    @property
+    def scenarios(self) -> tuple[str, ...]:
+        """Their labels, with no screening first."""
+
+    def summary(self) -> pd.DataFrame:
+        """Each outcome by model and scenario."""
+
+    def table(self, by: str | Iterable[str]) -> pd.DataFrame:
+        """Counts by model, scenario and some keys."""
+
+
+class RegistryComparison(Result, Protocol):
+    """What is plotted of a comparison with a registry."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Observed and expected cases."""
 
 
 def plot(result: Projection, what: str, *, by: str = "age", ax: Axes | None = None) -> Figure:
@@ -44,7 +75,7 @@ def plot(result: Projection, what: str, *, by: str = "age", ax: Axes | None = No
         label = style.text(f"{model}, {scenario}")
         ax.plot(rows[by], 1e5 * rows[events] / rows[exposure], label=label, **look)
     ax.set_ylim(bottom=0)
-    return _finish(result, ax, title, len(result.runs))
+    return _finish(result, ax, title, table["model"].nunique())
 
 
 def registry(result: RegistryComparison, *, by: str = "year", ax: Axes | None = None) -> Figure:
@@ -89,6 +120,11 @@ def _tradeoff(result: Projection, ax: Axes | None) -> Figure:
     for (model, scenario), rows in summary.groupby(["model", "scenario"], sort=False):
         if k := result.scenarios.index(scenario):
             x, y = rows.loc["overdiagnosed"], rows.loc["deaths_averted"]
+            if pd.notna(x.get("lower")):
+                colour = style.point(k)["color"]
+                look = {"color": colour, "alpha": 0.25, "linewidth": 4}
+                ax.plot([x["lower"], x["upper"]], [y["estimate"]] * 2, **look)
+                ax.plot([x["estimate"]] * 2, [y["lower"], y["upper"]], **look)
             ax.errorbar(
                 x["estimate"],
                 y["estimate"],
@@ -101,11 +137,25 @@ def _tradeoff(result: Projection, ax: Axes | None) -> Figure:
             )
     ax.update_datalim([(0, 0)])
     ax.autoscale_view()
-    bars = " (bars: 95% Monte Carlo)" * any(run.simulated for run in result.runs)
-    return _finish(result, ax, f"Benefit against harm{bars}", len(result.runs))
+    keys = []
+    if summary["mc_error"].any():
+        keys.append("thin: Monte Carlo")
+    if "lower" in summary:
+        keys.append("broad: fitted parameters")
+    title = "Benefit against harm"
+    if keys:
+        ax.annotate(
+            "\n".join(["95% bars", *keys]),
+            (0.03, 0.97),
+            xycoords="axes fraction",
+            va="top",
+            fontsize="x-small",
+            color=style.GREY,
+        )
+    return _finish(result, ax, title, summary["model"].nunique())
 
 
-def _finish(result: Projection | RegistryComparison, ax: Axes, title: str, columns: int) -> Figure:
+def _finish(result: Result, ax: Axes, title: str, columns: int) -> Figure:
     ax.legend(
         frameon=False,
         fontsize="x-small",
@@ -114,5 +164,6 @@ def _finish(result: Projection | RegistryComparison, ax: Axes, title: str, colum
         loc="upper center",
         bbox_to_anchor=(0.45, -0.17),
     )
-    remarks = ["Illustrative: not for decisions" * bool(result.illustrative), style.caveat(result)]
+    label = "Illustrative: not for decisions" if result.illustrative else ""
+    remarks = [label, style.caveat(result)]
     return style.finish(ax, title, ". ".join(filter(None, remarks)))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,22 +14,22 @@ from bayescreen import limits
 from bayescreen.data import Schedule, years
 from bayescreen.errors import InputError, unknown, warn
 from bayescreen.parallel import open_executor
-from bayescreen.population import runs
-from bayescreen.population.axes import AGES
-from bayescreen.population.fhcrc.model import FHCRC
+from bayescreen.population import runs, uncertainty
+from bayescreen.population.axes import LAST_AGE
+from bayescreen.population.counts import Run
+from bayescreen.population.fitted import MOST_DRAWS
 from bayescreen.population.inputs import Cohort, Inputs, check_inputs
+from bayescreen.population.models import Models, read_models
 from bayescreen.population.parameters import PopulationModel
-from bayescreen.population.results import Projection, Run
-from bayescreen.population.screening import THRESHOLD, Screening, Testing
+from bayescreen.population.results import Projection
+from bayescreen.population.screening import THRESHOLD, Screening, Testing, shortfalls
 from bayescreen.population.umich import checks
 from bayescreen.population.umich.model import UMICH
 
 PEOPLE = 1_000_000
-Models = PopulationModel | str | Iterable[PopulationModel | str]
 Scenarios = Screening | Schedule | Iterable[Screening | Schedule] | None
 
-#: A table need not reach the ages at which hardly anyone is diagnosed.
-_CORE_AGES = (50, 84)
+_ORIGINS = ("entry", "screening")
 
 
 def project(
@@ -38,6 +39,8 @@ def project(
     *,
     people: int = PEOPLE,
     follow_up: float | str | None = None,
+    follow_up_from: str = "entry",
+    draws: int = uncertainty.DRAWS,
     random_seed: int | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
@@ -58,6 +61,12 @@ def project(
         How many men FHCRC simulates. Without a population table, counts are for this many.
     follow_up
         Years for which each cohort is counted; for life by default.
+    follow_up_from
+        ``"entry"`` counts from age 35, or from a cohort's first year in the population table.
+        ``"screening"`` counts from its first test under any scenario, in the men then alive.
+    draws
+        How many draws give the intervals, if a model or the inputs were made `with_fit`; 0 for
+        no intervals.
     random_seed
         With the same seed the result is the same, however many workers there are.
     workers, scheduler, executor
@@ -72,25 +81,44 @@ def project(
     horizon = None if follow_up is None else years(follow_up)
     if horizon is not None and horizon <= 0:
         raise InputError(f"follow_up must be above 0 years, not {horizon:g}.")
+    if follow_up_from not in _ORIGINS:
+        raise unknown("start of follow-up", follow_up_from, _ORIGINS)
+    draws = _check_draws(draws)
     cohorts = inputs.cohorts(people, horizon)
     begins = min(c.born + c.entry for c in cohorts) if inputs.has_population else None
     testings = [[each.testing(c.born, inputs, begins) for each in scenarios] for c in cohorts]
     screened = any(each.any for each in scenarios)
+    if follow_up_from == "screening":
+        if not screened:
+            raise InputError("follow-up cannot count from screening, since nobody is screened.")
+        cohorts = [_from_screening(*pair, horizon) for pair in zip(cohorts, testings, strict=True)]
+        if not inputs.has_population:
+            cohorts = [replace(cohorts[0], men=people)]
 
-    doubts = shortfalls(inputs, scenarios, cohorts)
+    doubts = [*inputs.warnings, *shortfalls(inputs, scenarios, cohorts)]
+    if horizon is not None and not inputs.has_population:
+        doubts += _short_follow_up(cohorts[0], testings[0], horizon)
     doubts += [
         f"Nobody is tested under '{each.label}': it misses the men's ages and years."
         for k, each in enumerate(scenarios)
         if each.any and not any(row[k].any for row in testings)
     ]
     with open_executor(workers, scheduler, executor) as pool:
-        done = [run(model, cohorts, testings, people, seed, pool, progress) for model in chosen]
+        done = []
+        for model in chosen:
+            full = run(model, cohorts, testings, people, seed, pool, progress)
+            spread = uncertainty.spread(
+                model, inputs, cohorts, testings,
+                draws=draws, seed=seed, executor=pool, progress=progress,
+            )  # fmt: skip
+            done.append(replace(full, spread=spread))
     for model in chosen:
-        doubts += [f"{model.name}: {text}" for text in model.warnings]
+        doubts += model.named_warnings()
         if isinstance(model, UMICH) and screened:
             largest = int(np.argmax([cohort.men for cohort in cohorts]))
             doubts += checks.mismatch(model, cohorts[largest], testings[largest][1:])
-            if any(each.threshold != THRESHOLD for each in scenarios):
+            borrowed = model.sensitivity_threshold == UMICH.sensitivity_threshold
+            if borrowed and any(each.threshold != THRESHOLD for each in scenarios):
                 doubts += [checks.NO_THRESHOLD]
 
     tables = [*inputs.used(screened).items()]
@@ -103,6 +131,7 @@ def project(
         inputs=inputs,
         cohorts=tuple(cohorts),
         follow_up=horizon,
+        follow_up_from=follow_up_from,
         random_seed=seed,
         illustrative_inputs=tuple(dict.fromkeys(shipped)),
         notes=tuple(dict.fromkeys([*notes, *inputs.life_table.notes])),
@@ -127,42 +156,36 @@ def run(
     tallies = runs.gather(calls, counts, seed, executor, model.name, progress)
     if not all(tally.men for tally in tallies):
         raise InputError("none of a cohort's simulated men was alive at entry. Simulate more.")
-    return Run.of(model, cohorts, tallies, sum(counts) * model.simulated)
+    return Run.of(model, cohorts, tallies, sum(counts) if model.simulated else 0)
 
 
-def read_models(given: Models) -> list[PopulationModel]:
-    """Take models, or their names for the default values."""
-    named: dict[str, list[PopulationModel]] = {"fhcrc": [FHCRC()], "umich": [UMICH()]}
-    named["both"] = named["fhcrc"] + named["umich"]
-    models: list[PopulationModel] = []
-    for each in [given] if isinstance(given, str) or not isinstance(given, Iterable) else given:
-        if isinstance(each, PopulationModel):
-            models.append(each)
-        elif isinstance(each, str) and each.lower() in named:
-            models += named[each.lower()]
-        else:
-            raise unknown("population model", each, named)
-    if not models or len({model.name for model in models}) < len(models):
-        raise InputError(
-            "give FHCRC, UMICH or one of each. To compare two sets of values, project each "
-            "with the same seed."
-        )
-    return models
+def _from_screening(cohort: Cohort, testings: Sequence[Testing], years: float | None) -> Cohort:
+    """The same men, counted from the first test under any scenario, if that is yet to come."""
+    begins = min(testing.begins for testing in testings)
+    if not cohort.entry < begins < LAST_AGE:
+        return cohort
+    entry = int(begins)
+    alive = float(cohort.life_table.survival(entry, cohort.entry))
+    end = min(begins + (years or LAST_AGE), LAST_AGE)
+    return replace(cohort, entry=entry, men=cohort.men * alive, end=end)
 
 
-def shortfalls(
-    inputs: Inputs, scenarios: Sequence[Screening], cohorts: Sequence[Cohort]
-) -> list[str]:
-    """Say which tables do not reach the ages and years that matter."""
-    core = (AGES >= _CORE_AGES[0]) & (AGES <= _CORE_AGES[1])  # noqa: SIM300
-    lived = [AGES[core & (cohort.entry <= AGES) & (cohort.end > AGES)] for cohort in cohorts]
-    ages = np.concatenate(lived)
-    calendar = np.concatenate([c.born + each for c, each in zip(cohorts, lived, strict=True)])
-    tables = inputs.used(any(each.any for each in scenarios)).values()
-    found = [text for table in tables for text in table.shortfall(ages, calendar)]
-    return found + [
-        text for each in scenarios for text in each.shortfall(int(calendar.max(initial=0)))
+def _short_follow_up(cohort: Cohort, testings: Sequence[Testing], years: float) -> list[str]:
+    """Warn if follow-up from entry ends before half of it has been spent under screening."""
+    begins = min(testing.begins for testing in testings)
+    if not cohort.entry + years / 2 < begins < LAST_AGE:
+        return []
+    return [
+        f"Follow-up counts from age {cohort.entry}, so it ends at {cohort.end:g}, while screening "
+        f"starts at {begins:g}. To count {years:g} years from there, pass --follow-up-from "
+        'screening (follow_up_from="screening").'
     ]
+
+
+def _check_draws(draws: int) -> int:
+    if not isinstance(draws, int | np.integer) or not (draws == 0 or 20 <= draws <= MOST_DRAWS):
+        raise InputError(f"draws must be 0, or from 20 to {MOST_DRAWS:,}, not {draws!r}.")
+    return int(draws)
 
 
 def _read_scenarios(given: Scenarios) -> list[Screening]:

@@ -16,18 +16,22 @@ _MOST_CURVES = 6
 def page(result: Projection, registry: RegistryComparison | None = None) -> str:
     """The HTML of a projection, with a section for a comparison with a registry if given."""
     table, screened = result.side_by_side(), len(result.scenarios) > 1
+    intervals = "The uncertainty of parameters and inputs is not shown."
+    if result.uncertain:
+        intervals = "Brackets hold 95% equal-tailed intervals."
     outcomes: list[object] = [
         "Benefits are counted against no screening, in the same men. ± is the Monte Carlo "
-        "standard error; the uncertainty of parameters and inputs is not shown.",
+        f"standard error. {intervals}",
+        result.assumptions(),
         result.plot("tradeoff") if screened else None,
     ]
     for scenario, rows in table.groupby("scenario", sort=False):
         outcomes.append(rows.drop(columns="scenario").rename(columns={"outcome": scenario}))
     parts = [Section("Outcomes", outcomes)]
     if len(result.scenarios) <= _MOST_CURVES:
-        for by in ("age", "year")[: 1 + (len(result.cohorts) > 1)]:
+        for by in ("age", "year") if len(result.cohorts) > 1 else ("age",):
             plots = [result.plot(what, by=by) for what in ("incidence", "distant", "mortality")]
-            crude = "These rates are crude, so they rise as the men age." * (by == "year")
+            crude = "These rates are crude, so they rise as the men age." if by == "year" else ""
             parts.append(Section(f"Rates by {by}", [crude, *plots]))
     if registry is not None:
         blocks = [registry.heading(), registry.overview(), registry.plot(), registry.plot(by="age")]

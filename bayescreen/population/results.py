@@ -3,114 +3,30 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayescreen.arrays import Array
 from bayescreen.display import Shown
 from bayescreen.errors import InputError, unknown
-from bayescreen.population import runs
-from bayescreen.population.axes import AGES, GRADES, STAGES
+from bayescreen.population import measures, runs
+from bayescreen.population.counts import Run
 from bayescreen.population.inputs import Cohort, Inputs
-from bayescreen.population.parameters import PopulationModel
-from bayescreen.population.tally import BY_AGE, BY_STATE, TOTALS, Tally
+from bayescreen.population.measures import MEN, OUTCOMES
+from bayescreen.population.trial import ERSPC, ImpliedTrial, implied_trial
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MEN = "per 1,000 men"
-Formula = Callable[[dict[str, Array], dict[str, Array]], Array]
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    return top / np.where(bottom > 1e-9, bottom, np.nan)
-
-
-def _averted(own: dict[str, Array], other: dict[str, Array]) -> Array:
-    return other["deaths"] - own["deaths"]
-
-
-#: Outcome -> (label, unit, its formula in a scenario's totals and in the reference's).
-OUTCOMES: dict[str, tuple[str, str, Formula]] = {
-    "tests": ("PSA tests", _MEN, lambda a, b: a["tests"]),
-    "biopsies": ("Biopsies after a test", _MEN, lambda a, b: a["biopsies"]),
-    "cases": ("Diagnoses", _MEN, lambda a, b: a["clinical"] + a["screen_detected"]),
-    "screen_detected": ("Screen-detected", _MEN, lambda a, b: a["screen_detected"]),
-    "distant": ("Distant at diagnosis", _MEN, lambda a, b: a["distant"]),
-    "overdiagnosed": ("Overdiagnosed", _MEN, lambda a, b: a["overdiagnosed"]),
-    "overdiagnosed_share": (
-        "Overdiagnosed share",
-        "of screen-detected",
-        lambda a, b: _ratio(a["overdiagnosed"], a["screen_detected"]),
-    ),
-    "mean_lead_time": (
-        "Mean lead time",
-        "years, if not overdiagnosed",
-        lambda a, b: _ratio(a["lead_years"], a["screen_detected"] - a["overdiagnosed"]),
-    ),
-    "deaths": ("Cancer deaths", _MEN, lambda a, b: a["deaths"]),
-    "deaths_averted": ("Deaths averted", _MEN, _averted),
-    "mortality_reduction": (
-        "Mortality reduction",
-        "of cancer deaths",
-        lambda a, b: _ratio(_averted(a, b), b["deaths"]),
-    ),
-    "life_years_gained": (
-        "Life-years gained",
-        _MEN,
-        lambda a, b: a["population"] - b["population"],
-    ),
-    "biopsies_per_death_averted": (
-        "Further biopsies",
-        "per death averted",
-        lambda a, b: _ratio(a["biopsies"] - b["biopsies"], _averted(a, b)),
-    ),
-    "overdiagnosed_per_death_averted": (
-        "Further overdiagnoses",
-        "per death averted",
-        lambda a, b: _ratio(a["overdiagnosed"] - b["overdiagnosed"], _averted(a, b)),
-    ),
-}
 _KEYS = ("age", "year", "stage", "grade")
-
-
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One model's counts, scaled to the population, by cohort and then by scenario."""
-
-    model: PopulationModel
-    simulated: int
-    weights: Array
-    """The men for whom one simulated man of each cohort stands; 0 for an analytic model."""
-    by_state: Array
-    by_age: Array
-    totals: Array
-    moves: Array
-
-    @classmethod
-    def of(
-        cls, model: PopulationModel, cohorts: Sequence[Cohort], tallies: list[Tally], simulated: int
-    ) -> Run:
-        """Scale each cohort's tally to its size."""
-        pairs = [(cohort.men / t.men, t) for cohort, t in zip(cohorts, tallies, strict=True)]
-        moves = [
-            runs.departures(t.groups, t.group_men, w * t.men) if simulated else t.groups
-            for w, t in pairs
-        ]
-        return cls(
-            model,
-            simulated,
-            np.array([weight * model.simulated for weight, _ in pairs]),
-            np.array([weight * tally.by_state for weight, tally in pairs]),
-            np.array([weight * tally.by_age for weight, tally in pairs]),
-            np.sum([weight * tally.totals() for weight, tally in pairs], axis=0),
-            np.sum(moves, axis=0),
-        )
+#: How far the trial's reduction may lie from ERSPC's before a published benefit is doubted.
+_TRIAL_TOLERANCE = 0.04
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,6 +52,7 @@ class Projection(Shown):
     illustrative_inputs: tuple[str, ...]
     notes: tuple[str, ...]
     doubts: tuple[str, ...]
+    follow_up_from: str = "entry"
 
     @property
     def men(self) -> float:
@@ -155,14 +72,33 @@ class Projection(Shown):
         return f"Illustrative, not for decisions. It rests on: {'; '.join(self.illustrative)}."
 
     @property
+    def implied_trials(self) -> tuple[ImpliedTrial, ...]:
+        """The reduction in mortality that each model, with these inputs, shows in a trial like
+        ERSPC. Empty if nobody is screened."""
+        if len(self.scenarios) == 1:
+            return ()
+        return tuple(implied_trial(run.model, self.inputs) for run in self.runs)
+
+    @property
+    def uncertain(self) -> tuple[str, ...]:
+        """The fitted parts whose uncertainty the intervals carry; empty if there are none."""
+        runs = [run for run in self.runs if run.spread is not None]
+        parts = [part for run in runs for part in (*run.model.uncertain, *self.inputs.uncertain)]
+        return tuple(dict.fromkeys(parts))
+
+    @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         """Reasons to doubt the results."""
         rows = self._summary(0, ["deaths_averted"])
         rows = rows[rows["mc_error"] > 0.2 * rows["estimate"].abs()]
-        return self.doubts + tuple(
-            f"{row.model}: deaths averted under '{row.scenario}' ({row.estimate:.2g} {_MEN}) have "
-            f"a Monte Carlo error of {row.mc_error:.2g}. Simulate more people."
-            for row in rows.itertuples()
+        return (
+            self.doubts
+            + self._uncalibrated()
+            + tuple(
+                f"{row.model}: deaths averted under '{row.scenario}' ({row.estimate:.2g} {MEN}) have "
+                f"a Monte Carlo error of {row.mc_error:.2g}. Simulate more people."
+                for row in rows.itertuples()
+            )
         )
 
     @property
@@ -171,11 +107,16 @@ class Projection(Shown):
         first, last = self.cohorts[0], self.cohorts[-1]
         born = f"in {first.born}" if first is last else f"from {first.born} to {last.born}"
         start = f"age {first.entry}" if first is last else "their first year in the population"
+        if self.follow_up_from == "screening":
+            start = f"the start of screening, at {start}" if first is last else "their first test"
         span = "life" if self.follow_up is None else f"{self.follow_up:g} years"
         return f"{self.men:,.0f} men born {born}, followed for {span} from {start}"
 
     def summary(self, reference: str | None = None) -> pd.DataFrame:
         """Each outcome for each model and scenario, with its Monte Carlo standard error.
+
+        If a model or the inputs were made `with_fit`, ``lower`` and ``upper`` bound the 95%
+        interval that the fitted parameters' uncertainty gives.
 
         Parameters
         ----------
@@ -190,10 +131,11 @@ class Projection(Shown):
     def side_by_side(self) -> pd.DataFrame:
         """The summary as text, with a column for each model; ± is the Monte Carlo error."""
         summary = self.summary()
+        figures = summary.reindex(columns=["unit", "estimate", "mc_error", "lower", "upper"])
+        summary["text"] = [measures.as_text(*row) for row in figures.itertuples(index=False)]
         untested = summary["scenario"] == self.scenarios[0]
         summary = summary[~untested | summary["outcome"].isin(["cases", "distant", "deaths"])]
         cells = summary.assign(
-            text=[_cell(row.estimate, row.mc_error, row.unit) for row in summary.itertuples()],
             outcome=[OUTCOMES[name][0] for name in summary["outcome"]],
             model=summary["model"] + np.where(summary["illustrative"], " (illustrative)", ""),
         )
@@ -215,15 +157,21 @@ class Projection(Shown):
                 raise unknown("key", key, _KEYS)
         if not keys:
             raise InputError(f"by needs at least one of {', '.join(_KEYS)}. For totals: summary().")
-        parts = [self._table(run, k, keys) for run in self.runs for k in range(len(self.scenarios))]
+        born, parts = np.array([cohort.born for cohort in self.cohorts]), []
+        for run in self.runs:
+            for k, scenario in enumerate(self.scenarios):
+                table = run.table(k, born, keys).assign(illustrative=bool(self._rests_on(run)))
+                table.insert(0, "scenario", scenario)
+                table.insert(0, "model", run.model.name)
+                parts.append(table)
         return pd.concat(parts, ignore_index=True)
 
-    def plot(self, what: str = "incidence", *, by: str = "age", ax: Any = None) -> Figure:
+    def plot(self, what: str = "incidence", *, by: str = "age", ax: Axes | None = None) -> Figure:
         """Plot ``"incidence"``, ``"distant"`` or ``"mortality"`` by age or year, or the
         ``"tradeoff"`` between overdiagnosis and deaths averted."""
-        from bayescreen.population import plots as population_plots
+        from bayescreen.population import plots  # Matplotlib is slow to import.
 
-        return population_plots.plot(self, what, by=by, ax=ax)
+        return plots.plot(self, what, by=by, ax=ax)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything as plain data for JSON. Two models go under ``fhcrc`` and ``umich``."""
@@ -234,7 +182,7 @@ class Projection(Shown):
             "incidence_by_stage": self.table(["age", "stage"]),
         }
         asked = self.scenarios[1:] or self.scenarios
-        models = {}
+        trials, models = {each.model: asdict(each) for each in self.implied_trials}, {}
         for run in self.runs:
             own = {
                 k: v[v["model"] == run.model.name].drop(columns="model") for k, v in tables.items()
@@ -245,6 +193,7 @@ class Projection(Shown):
                 "rests_on": list(self._rests_on(run)),
                 "simulated_men": run.simulated,
                 "parameters": run.model.to_dict(),
+                "implied_trial": _plain(trials.get(run.model.name)),
                 "summary": _records(own.pop("summary")),
                 **{k: _records(v[v["scenario"].isin(asked)]) for k, v in own.items()},
                 "incidence_unscreened": _records(
@@ -256,6 +205,8 @@ class Projection(Shown):
             "rests_on": list(self.illustrative),
             "men": self.men,
             "follow_up": self.follow_up,
+            "follow_up_from": self.follow_up_from,
+            "intervals_from": list(self.uncertain),
             "seed": self.random_seed,
             "scenarios": list(self.scenarios),
             "warnings": list(self.warnings),
@@ -268,93 +219,77 @@ class Projection(Shown):
         shipped = (f"the illustrative tables of {tables}",) if tables else ()
         return shipped + run.model.illustrative(len(self.scenarios) > 1)
 
+    def _uncalibrated(self) -> tuple[str, ...]:
+        """Warn of a published benefit that, with the user's own tables, misses its own trial."""
+        own_tables = not all(self.inputs.table(k).illustrative for k in ("survival", "treatment"))
+        if len(self.scenarios) == 1 or not own_tables:
+            return ()
+        trials = [
+            implied_trial(model, self.inputs)
+            for model in (run.model for run in self.runs)
+            if getattr(model, model.benefit) == getattr(type(model), model.benefit)
+        ]
+        return tuple(
+            f"{trial} The published {trial.parameter} was calibrated with its authors' tables. To "
+            f"calibrate it with yours, pass --calibrate {ERSPC} or use calibrate_benefit."
+            for trial in trials
+            if abs(trial.reduction - ERSPC) > _TRIAL_TOLERANCE
+        )
+
     def _summary(self, reference: int, outcomes: Iterable[str]) -> pd.DataFrame:
         rows = []
         for run in self.runs:
             totals, moves = (each * 1000 / self.men for each in (run.totals, run.moves))
-            for k, scenario in enumerate(self.scenarios):
-                for name in outcomes:
-                    _, unit, formula = OUTCOMES[name]
-                    value = partial(_evaluate, formula)
-                    estimate = float(value(totals[[k, reference]]))
-                    error = 0 * estimate
-                    if run.simulated:
-                        error += runs.jackknife(
-                            value, totals[[k, reference]], moves[[k, reference]]
-                        )
-                    rests = bool(self._rests_on(run))
-                    rows.append((run.model.name, scenario, name, estimate, abs(error), unit, rests))
-        names = ["model", "scenario", "outcome", "estimate", "mc_error", "unit", "illustrative"]
-        return pd.DataFrame(rows, columns=names)
-
-    def _table(self, run: Run, scenario: int, keys: list[str]) -> pd.DataFrame:
-        born = np.array([cohort.born for cohort in self.cohorts])[:, None]
-        weights = np.repeat(run.weights, len(AGES))
-        when = {"age": np.tile(AGES, len(born)), "year": (born + AGES).ravel()}
-        lived = {name: run.by_age[:, scenario, k].ravel() for k, name in enumerate(BY_AGE)}
-        lived["deaths_mc_error"] = lived["deaths"] * weights
-        by_state = [key for key in keys if key not in when]
-        counts = run.by_state[:, scenario].swapaxes(0, 1).reshape(len(BY_STATE), -1, 2, 2)
-        parts = []
-        for stage, i in _levels(STAGES, "stage" in keys):
-            for grade, j in _levels(GRADES, "grade" in keys):
-                found = dict(zip(BY_STATE, counts[:, :, i, j].sum(axis=(2, 3)), strict=True))
-                cases = found["clinical"] + found["screen_detected"]
-                counted = {"cases": cases, "cases_mc_error": cases * weights} | found | lived
-                parts.append(pd.DataFrame(when | {"stage": stage, "grade": grade} | counted))
-        cells = pd.concat(parts)
-        cells = cells[cells["population"] > 1e-9].astype(
-            {
-                "stage": pd.CategoricalDtype(["", *STAGES]),
-                "grade": pd.CategoricalDtype(["", *GRADES]),
-            }
-        )
-        table = cells.groupby(keys, observed=True)[list(counted)].sum().reset_index()
-        for name in ("cases_mc_error", "deaths_mc_error"):  # so far, Poisson variances
-            table[name] = np.sqrt(table[name])
-        early = (table["screen_detected"] - table["overdiagnosed"]).to_numpy()
-        table["lead_years"] = _ratio(table["lead_years"].to_numpy(), early)
-        table["rate"] = 1e5 * _ratio(table["cases"].to_numpy(), table["person_years"].to_numpy())
-        if by_state:
-            table = table.drop(columns=["tests", "biopsies", "deaths", "deaths_mc_error"])
-        table = table.astype(dict.fromkeys(by_state, str))
-        table.insert(0, "scenario", self.scenarios[scenario])
-        table.insert(0, "model", run.model.name)
-        table["illustrative"] = bool(self._rests_on(run))
-        return table.rename(columns={"lead_years": "mean_lead_time"})
+            illustrative = bool(self._rests_on(run))
+            for (k, scenario), name in product(enumerate(self.scenarios), outcomes):
+                outcome, pair = partial(measures.evaluate, name), [k, reference]
+                estimate = float(outcome(totals[pair]))
+                error = np.nan if np.isnan(estimate) else 0.0
+                if run.simulated:
+                    error += runs.jackknife(outcome, totals[pair], moves[pair])
+                row = {"model": run.model.name, "scenario": scenario, "outcome": name}
+                figures = {"estimate": estimate, "mc_error": error}
+                if self.uncertain:
+                    shifts = run.spread.shifts(outcome, pair) if run.spread else np.full(2, np.nan)
+                    figures["lower"], figures["upper"] = estimate + shifts
+                rows.append(
+                    {**row, **figures, "unit": OUTCOMES[name][1], "illustrative": illustrative}
+                )
+        return pd.DataFrame(rows)
 
     def heading(self) -> str:
         label = "Illustrative projection" if self.illustrative else "Projection"
-        errors = "; ± is the Monte Carlo error" * any(run.simulated for run in self.runs)
-        return f"{label} for {self.description}{errors}"
+        parts = [f"{label} for {self.description}"]
+        if any(run.simulated for run in self.runs):
+            parts.append("± is the Monte Carlo error")
+        if self.uncertain:
+            parts.append("95% intervals in brackets")
+        return "; ".join(parts)
 
     def overview(self) -> pd.DataFrame:
         return self.side_by_side()
 
+    def assumptions(self) -> list[str]:
+        """What the benefit of screening rests on, and what the intervals carry."""
+        said = " ".join(self.warnings)
+        remarks = [str(each) for each in self.implied_trials if str(each) not in said]
+        if self.uncertain:
+            remarks.append(
+                f"The intervals carry the uncertainty of these fits, taken as independent: "
+                f"{'; '.join(self.uncertain)}. All else is held, the benefit of early detection "
+                "included, so the true uncertainty is greater."
+            )
+        return remarks
+
     def _remarks(self) -> list[str]:
-        return [*[self.caveat] * bool(self.illustrative), *super()._remarks()]
+        caveat = [self.caveat] if self.illustrative else []
+        return [*self.assumptions(), *caveat, *super()._remarks()]
 
 
-def _evaluate(formula: Formula, pair: Array) -> Array:
-    own, reference = (dict(zip(TOTALS, each, strict=True)) for each in pair)
-    return formula(own, reference)
+def _plain(record: dict[str, object] | None) -> dict[str, object] | None:
+    """A record with None for its missing numbers."""
+    return record and _records(pd.DataFrame([record]))[0]
 
 
-def _levels(names: Iterable[str], wanted: bool) -> list[tuple[str, slice]]:
-    if not wanted:
-        return [("", slice(None))]
-    return [(name, slice(k, k + 1)) for k, name in enumerate(names)]
-
-
-def _cell(estimate: float, error: float, unit: str) -> str:
-    if np.isnan(estimate):
-        return "–"
-    scale, sign = (100, "%") if unit.startswith("of ") else (1, "")
-    size = abs(estimate) * scale
-    digits = 0 if size >= 500 else 1 if size >= 10 else 2
-    text = f"{round(estimate * scale, digits) + 0.0:,.{digits}f}{sign}"
-    return text if error == 0 else f"{text} ± {error * scale:,.{digits}f}".replace("nan", "?")
-
-
-def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def _records(table: pd.DataFrame) -> list[dict[str, object]]:
     return list(json.loads(table.to_json(orient="records")))

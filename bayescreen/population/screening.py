@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,7 @@ from bayescreen.data import Schedule
 from bayescreen.data.table import Source
 from bayescreen.errors import InputError
 from bayescreen.population.axes import AGES, FIRST_AGE, LAST_AGE
-from bayescreen.population.inputs import Inputs, check_year
+from bayescreen.population.inputs import Cohort, Inputs, check_year
 from bayescreen.population.lookup import Lookup, check_share, columns, need, open_table
 from bayescreen.priors.prior import number
 
@@ -22,6 +22,8 @@ THRESHOLD = 4.0
 NO_SCREENING = "no screening"
 #: Tests a year. More is a count or a percentage given by mistake.
 _HIGHEST_RATE = 12
+#: A table need not reach the ages at which hardly anyone is diagnosed.
+_CORE_AGES = (50, 84)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ class Testing:
         The PSA at which each band starts, from the threshold up; compliance by age and band.
     sensitivity
         The biopsy's, by age.
+    usual_compliance
+        By age, the compliance just above the usual threshold of 4 ng/mL.
     """
 
     invitations: Array
@@ -47,11 +51,17 @@ class Testing:
     psa_edges: Array
     compliance: Array
     sensitivity: Array
+    usual_compliance: Array
 
     @property
     def any(self) -> bool:
         """Whether anyone is ever tested."""
         return bool(self.invitations.size or self.first.any())
+
+    @property
+    def begins(self) -> float:
+        """The youngest age at which anyone is tested; infinite if nobody is."""
+        return float(min([*self.invitations, *AGES[self.first > 0], np.inf]))
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -134,7 +144,10 @@ class Screening:
         first, repeat = np.ascontiguousarray(rates.T)
         edges, compliance = inputs.compliance(self.threshold)
         sensitivity = inputs.table("biopsy_sensitivity").along(born)
-        return Testing(invitations, self.attendance, first, repeat, edges, compliance, sensitivity)
+        usual = inputs.compliance(THRESHOLD)[1][:, 0]
+        return Testing(
+            invitations, self.attendance, first, repeat, edges, compliance, sensitivity, usual
+        )
 
     def illustrative(self, inputs: Inputs) -> list[str]:
         """The illustrative tables, the population aside, on which this scenario's rates rest."""
@@ -171,11 +184,14 @@ class Screening:
         if not self.any:
             return NO_SCREENING
         parts = [] if self.schedule is None else [self.schedule.label]
-        parts += [f"from {self.from_year}"] * (self.from_year is not None)
-        parts += [f"{self.attendance:.0%} attend"] * (self.attendance < 1)
+        if self.from_year is not None:
+            parts.append(f"from {self.from_year}")
+        if self.attendance < 1:
+            parts.append(f"{self.attendance:.0%} attend")
         if self.uptake is not None:
-            parts += ["illustrative uptake" if self.uptake.illustrative else "uptake"]
-        parts += [f"PSA > {self.threshold:g}"] * (self.threshold != THRESHOLD)
+            parts.append("illustrative uptake" if self.uptake.illustrative else "uptake")
+        if self.threshold != THRESHOLD:
+            parts.append(f"PSA > {self.threshold:g}")
         return ", ".join(parts)
 
     def __repr__(self) -> str:
@@ -183,6 +199,21 @@ class Screening:
 
     def _repr_html_(self) -> str:
         return f"<p><b>Screening</b> {html.escape(self.label)}</p>"
+
+
+def shortfalls(
+    inputs: Inputs, scenarios: Sequence[Screening], cohorts: Sequence[Cohort]
+) -> list[str]:
+    """Say which tables do not reach the ages and years that matter."""
+    core = (AGES >= _CORE_AGES[0]) & (AGES <= _CORE_AGES[1])  # noqa: SIM300
+    lived = [AGES[core & (cohort.entry <= AGES) & (cohort.end > AGES)] for cohort in cohorts]
+    ages = np.concatenate(lived)
+    calendar = np.concatenate([c.born + each for c, each in zip(cohorts, lived, strict=True)])
+    tables = inputs.used(any(each.any for each in scenarios)).values()
+    found = [text for table in tables for text in table.shortfall(ages, calendar)]
+    return found + [
+        text for each in scenarios for text in each.shortfall(int(calendar.max(initial=0)))
+    ]
 
 
 def _read_uptake(source: Source) -> Lookup:

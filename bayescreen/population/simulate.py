@@ -17,8 +17,9 @@ from bayescreen.population.axes import FIRST_AGE, GRADES, LAST_AGE, STATES
 from bayescreen.population.fhcrc.model import FHCRC
 from bayescreen.population.fhcrc.simulation import draw
 from bayescreen.population.inputs import Inputs, check_inputs, check_year
+from bayescreen.population.models import read_models
 from bayescreen.population.parameters import PopulationModel
-from bayescreen.population.projection import read_models, run
+from bayescreen.population.projection import run
 from bayescreen.population.registry import Registry, read_registry
 from bayescreen.population.screening import Screening
 from bayescreen.population.tally import BY_AGE

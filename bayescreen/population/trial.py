@@ -1,13 +1,17 @@
-"""Calibrating the benefit of early detection to a trial's reduction in mortality."""
+"""The reduction in mortality that a model shows in a trial, and calibrating its benefit to one.
+
+    reduction = 1 − cancer deaths with screening / cancer deaths without
+
+in the same men, undiagnosed at entry (the FHCRC and UMICH supplement, section 1.3.4).
+"""
 
 from __future__ import annotations
 
 import html
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,11 +24,14 @@ from bayescreen.population import runs
 from bayescreen.population.axes import FIRST_AGE, LAST_AGE
 from bayescreen.population.inputs import Cohort, Inputs, check_inputs, check_year
 from bayescreen.population.lookup import check_share
+from bayescreen.population.models import read_models
 from bayescreen.population.parameters import PopulationModel
-from bayescreen.population.projection import read_models, shortfalls
-from bayescreen.population.screening import Screening
+from bayescreen.population.screening import Screening, shortfalls
 from bayescreen.priors.prior import number
 
+#: ERSPC's reduction among attenders, to which the published `alpha` and `theta` were calibrated.
+ERSPC = 0.29
+PEOPLE = 4_000_000
 #: The values that are tried, from the least benefit to the most.
 _TRIED = {
     "alpha": np.array([0, *np.geomspace(1e-3, 30, 64), 1e6]),
@@ -80,9 +87,45 @@ class Trial:
         schedule = Schedule(entry, self.stop, self.every)
         return Screening(schedule, threshold=self.threshold, attendance=self.attendance)
 
-    def _cohort(self, entry: int, inputs: Inputs) -> Cohort:
-        end = min(entry + years(self.follow_up), LAST_AGE)
-        return replace(inputs.cohort(self.year - entry, entry), end=end, undiagnosed=True)
+    def _cohorts(self, inputs: Inputs) -> list[Cohort]:
+        return [
+            replace(
+                inputs.cohort(self.year - entry, entry),
+                end=min(entry + years(self.follow_up), LAST_AGE),
+                undiagnosed=True,
+            )
+            for entry in range(self.ages[0], self.ages[1] + 1)
+        ]
+
+
+@dataclass(frozen=True)
+class ImpliedTrial:
+    """The mortality reduction that a model and its inputs show under ERSPC's protocol."""
+
+    model: str
+    parameter: str
+    value: float
+    reduction: float
+    mc_error: float
+
+    def __str__(self) -> str:
+        start = f"{self.model} with {self.parameter} = {self.value:.3g} and these inputs implies"
+        if np.isnan(self.reduction):
+            return f"{start} no cancer deaths in a trial like ERSPC."
+        error = f" ± {100 * self.mc_error:.1f}" if self.mc_error else ""
+        return (
+            f"{start} {self.reduction:.1%}{error} fewer cancer deaths in a trial like ERSPC, "
+            f"which saw {ERSPC:.0%}."
+        )
+
+
+@lru_cache(maxsize=16)
+def implied_trial(model: PopulationModel, inputs: Inputs) -> ImpliedTrial:
+    """Run the default `Trial`. Its seed is fixed, since the result belongs to no one run."""
+    value = getattr(model, model.benefit)
+    with open_executor(1) as here:
+        found = _reductions(model, inputs, Trial(), np.array([value]), PEOPLE, 0, here, False)
+    return ImpliedTrial(model.name, model.benefit, value, found[0].item(), found[1].item())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +144,7 @@ class Calibration:
         The mortality reduction at each value that was tried.
     """
 
-    model: Any
+    model: PopulationModel
     parameter: str
     estimate: float
     mc_error: float
@@ -111,10 +154,10 @@ class Calibration:
     random_seed: int
 
     def __repr__(self) -> str:
-        error = f" ± {self.mc_error:.2g} (Monte Carlo)" * (self.mc_error != 0)
+        error = f" ± {self.mc_error:.2g} (Monte Carlo)" if self.mc_error else ""
         return (
             f"{self.model.name}: {self.parameter} = {self.estimate:.3g}{error} gives a mortality "
-            f"reduction of {self.reduction:.0%}{' (illustrative)' * self.illustrative}"
+            f"reduction of {self.reduction:.0%}{' (illustrative)' if self.illustrative else ''}"
         )
 
     def _repr_html_(self) -> str:
@@ -124,10 +167,10 @@ class Calibration:
 def calibrate_benefit(
     model: PopulationModel | str,
     inputs: Inputs,
-    reduction: float = 0.29,
+    reduction: float = ERSPC,
     trial: Trial | None = None,
     *,
-    people: int = 4_000_000,
+    people: int = PEOPLE,
     random_seed: int | None = None,
     workers: int | None = 1,
     scheduler: str | None = None,
@@ -156,26 +199,13 @@ def calibrate_benefit(
     if others:
         raise InputError("calibrate one model at a time.")
     trial, target = trial or Trial(), check_share(reduction, "reduction")
-    inputs = check_inputs(inputs).with_biopsy(trial.biopsy_compliance, trial.biopsy_sensitivity)
+    inputs = check_inputs(inputs)
     people, seed = runs.check_people(people), runs.check_seed(random_seed)
     values = _TRIED[chosen.benefit]
-    cohorts = [trial._cohort(age, inputs) for age in range(trial.ages[0], trial.ages[1] + 1)]
-    calls = [
-        partial(
-            chosen.deaths_by_benefit, c, trial._screening(c.entry).testing(c.born, inputs), values
-        )
-        for c in cohorts
-    ]
-    counts = runs.allocate(people, cohorts) if chosen.simulated else [1] * len(cohorts)
     with open_executor(workers, scheduler, executor) as pool:
-        found = runs.gather(calls, counts, seed, pool, "Calibrating", progress)
-    deaths = np.sum([each[1:].sum(axis=1) / each[0].sum() for each in found], axis=0)
-    if deaths[0] == 0:
+        curve, errors = _reductions(chosen, inputs, trial, values, people, seed, pool, progress)
+    if np.isnan(curve).any():
         raise InputError("nobody died of the cancer in the trial. Simulate more people.")
-    curve, errors = _reduction(deaths), np.zeros(len(values))
-    if chosen.simulated:
-        moves = np.sum([runs.departures(each[1:], each[0], 1.0) for each in found], axis=0)
-        errors = runs.jackknife(_reduction, deaths, moves)
 
     tables = {k: v for k, v in inputs.used(False).items() if k != "population"}
     shipped = ", ".join(name for name, table in tables.items() if table.illustrative)
@@ -183,24 +213,27 @@ def calibrate_benefit(
     if not curve[0] <= target <= curve[:-1].max():
         raise InputError(
             f"no {chosen.benefit} gives a mortality reduction of {target:.1%}: with these "
-            f"{'illustrative ' * illustrative}inputs, {chosen.name} reaches from {curve[0]:.1%} "
-            f"to {curve.max():.1%}. The range depends most on survival and treatment."
+            f"{'illustrative ' if illustrative else ''}inputs, {chosen.name} reaches from "
+            f"{curve[0]:.1%} to {curve.max():.1%}. The range depends most on survival and "
+            "treatment."
         )
     rising = np.maximum.accumulate(curve)
     spread = np.interp(target, rising, errors)
     low, estimate, high = np.interp(target + spread * np.array([-1, 0, 1]), rising, values)
-    doubts = shortfalls(inputs, [], cohorts)
+    doubts = shortfalls(inputs, [], trial._cohorts(inputs))
     if target + 2 * spread > curve.max():
         doubts += [
             f"{chosen.benefit} is poorly determined, since {target:.1%} is within Monte Carlo "
             f"error of the most that it can give, {curve.max():.1%}. Simulate more people."
         ]
     warn(doubts)
-    basis = (f"{chosen.benefit} calibrated with illustrative {shipped or 'values'}",) * illustrative
-    changes: dict[str, Any] = {chosen.benefit: estimate, "rests_on": chosen.rests_on + basis}
+    rests_on = chosen.rests_on
+    if illustrative:
+        rests_on += (f"{chosen.benefit} calibrated with illustrative {shipped or 'values'}",)
+    calibrated = chosen.with_values({chosen.benefit: float(estimate)})
     table = {chosen.benefit: values, "mortality_reduction": curve, "mc_error": errors}
     return Calibration(
-        replace(chosen, warnings=(*chosen.warnings, *doubts), **changes),
+        replace(calibrated, rests_on=rests_on, warnings=(*chosen.warnings, *doubts)),
         chosen.benefit,
         float(estimate),
         float(abs(high - low) / 2),
@@ -211,5 +244,32 @@ def calibrate_benefit(
     )
 
 
+def _reductions(
+    model: PopulationModel,
+    inputs: Inputs,
+    trial: Trial,
+    values: Array,
+    people: int,
+    seed: int,
+    executor: Executor,
+    progress: bool,
+) -> tuple[Array, Array]:
+    """A trial's reduction at each value of the benefit parameter, and its Monte Carlo error."""
+    inputs = inputs.with_biopsy(trial.biopsy_compliance, trial.biopsy_sensitivity)
+    cohorts = trial._cohorts(inputs)
+    testings = [trial._screening(each.entry).testing(each.born, inputs) for each in cohorts]
+    calls = [
+        partial(model.deaths_by_benefit, cohort, testing, values)
+        for cohort, testing in zip(cohorts, testings, strict=True)
+    ]
+    counts = runs.allocate(people, cohorts) if model.simulated else [1] * len(cohorts)
+    found = runs.gather(calls, counts, seed, executor, "Calibrating", progress)
+    deaths = np.sum([each[1:].sum(axis=1) / each[0].sum() for each in found], axis=0)
+    if not model.simulated:
+        return _reduction(deaths), np.zeros(len(values))
+    moves = np.sum([runs.departures(each[1:], each[0], 1.0) for each in found], axis=0)
+    return _reduction(deaths), runs.jackknife(_reduction, deaths, moves)
+
+
 def _reduction(deaths: Array) -> Array:
-    return 1 - deaths[1:] / deaths[0]
+    return 1 - deaths[1:] / np.where(deaths[0] > 0, deaths[0], np.nan)

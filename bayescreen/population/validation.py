@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -19,12 +19,14 @@ from bayescreen.population import runs
 from bayescreen.population.axes import STAGES
 from bayescreen.population.coverage import Coverage
 from bayescreen.population.inputs import Inputs, check_inputs
-from bayescreen.population.projection import Models, read_models, run
+from bayescreen.population.models import Models, read_models
+from bayescreen.population.projection import run
 from bayescreen.population.registry import Registry, read_registry
 from bayescreen.population.screening import Screening
 from bayescreen.population.tally import BY_AGE
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -50,14 +52,14 @@ class RegistryComparison(Shown):
         """Whether the registry or any model's expectation is illustrative."""
         return bool(self.table["illustrative"].any())
 
-    def plot(self, *, by: str = "year", ax: Any = None) -> Figure:
+    def plot(self, *, by: str = "year", ax: Axes | None = None) -> Figure:
         """Plot observed and expected rates by year or by age."""
-        from bayescreen.population import plots as population_plots
+        from bayescreen.population import plots  # Matplotlib is slow to import.
 
-        return population_plots.registry(self, by=by, ax=ax)
+        return plots.registry(self, by=by, ax=ax)
 
     def heading(self) -> str:
-        label = " (illustrative)" * self.illustrative
+        label = " (illustrative)" if self.illustrative else ""
         return f"Cases in {self.name} against those expected under {self.scenario}{label}"
 
     def overview(self) -> pd.DataFrame:
@@ -115,8 +117,9 @@ def compare_registry(
                 for stage in expected
             ]
     names = ["model", "age", "year", "stage", "observed", "expected", "mc_error", "population"]
-    doubts = [f"{model.name}: {text}" for model in chosen for text in model.warnings]
-    warn(doubts := coverage.shortfalls() + doubts)
+    doubts = [text for model in chosen for text in model.named_warnings()]
+    doubts = [*inputs.warnings, *coverage.shortfalls(), *doubts]
+    warn(doubts)
     table = pd.concat(parts, ignore_index=True)[[*names, "illustrative"]]
     return RegistryComparison(table, registry.name, scenario.label, tuple(doubts), registry.notes)
 

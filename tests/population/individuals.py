@@ -76,7 +76,7 @@ def state_at(rng, m, age, year, delay, screen):
     return pick(rng, np.column_stack([np.ones(len(age)), np.exp(np.minimum(log_odds, 50))]))
 
 
-def simulate(born, seed, invitations=(), attendance=1.0, uptake=False, m=MODEL):
+def simulate(born, seed, invitations=(), attendance=1.0, uptake=False, m=MODEL, threshold=4):
     """A row for each man, of whom `born` gives the years of birth."""
     rng, n = np.random.default_rng(seed), len(born)
     life = np.append(0, OTHER.cumsum())
@@ -105,6 +105,8 @@ def simulate(born, seed, invitations=(), attendance=1.0, uptake=False, m=MODEL):
             m.sensitivity_intercept + m.sensitivity_slope * (age - onset[i]),
             m.false_positive_intercept + m.false_positive_slope * (age // 1 + 0.5 - 65),
         )
+        per_doubling = np.where(tumour, m.sensitivity_threshold, m.false_positive_threshold)
+        log_odds += per_doubling * math.log2(threshold / 4)
         chance = np.where(age < 70, 0.7, 0.5) / (1 + np.exp(-log_odds))
         biopsy = taken & (rng.random(len(i)) < chance)
         hit = biopsy & tumour & (rng.random(len(i)) < np.where(year < 1995, 0.7, 0.9))
@@ -123,9 +125,19 @@ def simulate(born, seed, invitations=(), attendance=1.0, uptake=False, m=MODEL):
     c = np.array(m.progression).cumsum(axis=1)[state[i]]
     theta = np.where(treatment > 0, m.theta, 1)[:, None]
     treated = (c / theta) / (c * (1 / theta - 1) + 1)
+    quantile = rng.random((len(i), 1))
     for target, cumulative in ((later, treated), (ignored, c)):
-        moved = pick(rng, np.diff(cumulative, axis=1, prepend=0))
+        moved = (quantile > cumulative[:, :-1]).sum(axis=1)
         target[i] = np.where(screen[i], moved, state[i])
+    # Untreated, a man reaches the state in which his symptoms would have brought him in. His
+    # treatment, and what it spares him, are those of a man whom the matrix took to that state.
+    due = state_at(rng, m, clinical[i], born[i] + clinical[i], clinical[i] - onset[i], 0 * age)
+    when, treated_to, treated_ratio = np.minimum(clinical[i] // 2, 50), later[i], ratio.copy()
+    early = np.flatnonzero(screen[i])
+    donors = pd.Series(early).groupby([when[early], ignored[i][early]]).indices
+    for key, these in pd.Series(early).groupby([when[early], due[early]]).indices.items():
+        donor = early[rng.choice(donors.get(key, these), len(these))]
+        later[i[early[these]]], ratio[early[these]] = treated_to[donor], treated_ratio[donor]
     rate = HAZARD[later[i]] * np.where(clinical[i] >= 70, 1.3, 1) * ratio
     exposure = rng.exponential(size=len(i)) / rate
     death[i] = clinical[i] + np.minimum(exposure, 5 + (exposure - 5) / 2)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.integrate import quad
 from scipy.special import expit, gamma
@@ -9,10 +10,13 @@ import bayescreen as bs
 from bayescreen import population
 from bayescreen.population.markov import Grid
 from bayescreen.population.umich.diagnosis import Diagnoses, progression
+from bayescreen.population.umich.model import STAGE
 from tests.population import individuals
 from tests.population.individuals import MODEL, UPTAKE
 
-pytestmark = pytest.mark.filterwarnings("ignore:UMICH. screening that is ignored")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:UMICH. screening that is ignored", "ignore:UMICH has no PSA", "ignore:.*like ERSPC"
+)
 
 BORN, MEN = 1930, 500_000
 INVITED = [52.3, 55, 58.5, 62, 66, 70]
@@ -24,8 +28,8 @@ SCENARIOS = {
     ),
     "uptake": ({"uptake": UPTAKE}, {"uptake": True}),
     "both": (
-        {"schedule": bs.Schedule.at(INVITED), "attendance": 0.3, "uptake": UPTAKE},
-        {"invitations": INVITED, "attendance": 0.3, "uptake": True},
+        {"schedule": bs.Schedule.at(INVITED), "attendance": 0.3, "uptake": UPTAKE, "threshold": 7},
+        {"invitations": INVITED, "attendance": 0.3, "uptake": True, "threshold": 7},
     ),
 }
 
@@ -160,18 +164,54 @@ def test_a_progression_matrix_that_does_not_suit_the_model_is_reported(inputs):
         population.project(model, bs.Schedule(50, 74, 1), inputs)
 
 
-def test_a_threshold_is_said_to_have_little_meaning(inputs):
-    with pytest.warns(bs.BayescreenWarning, match="no PSA level"):
-        population.project(
-            "umich", population.Screening(bs.Schedule(55, 69, 4), threshold=3), inputs
+@pytest.mark.parametrize("seed", range(4))
+def test_without_an_effect_of_treatment_no_deaths_are_averted_whatever_the_parameters(seed, uptake):
+    rng = np.random.default_rng(seed)
+    matrix = np.triu(rng.random((4, 4)) * (rng.random((4, 4)) < 0.6))
+    matrix[:, 3] += ~matrix.any(axis=1)
+    model = population.UMICH(theta=1)
+    if seed:
+        model = replace(
+            model,
+            sojourn_mean=rng.uniform(3, 25),
+            sensitivity_intercept=rng.normal(-1, 3),
+            progression=matrix / matrix.sum(axis=1, keepdims=True),
+            **{name: rng.normal(0, 2, 3) for name in STAGE},
         )
+    men = pd.DataFrame({"age": [60, 61], "year": 1995, "population": 1})
+    ones = pd.DataFrame({"surgery": [1], "radiation": 1, "radiation_hormones": 1})
+    inputs = population.Inputs("us-male", hazard_ratios=ones, population=men)
+    result = population.project(model, [bs.Schedule(50, 74, 1), uptake], inputs)
+    summary = result.summary().query("scenario != 'no screening'").set_index("outcome")["estimate"]
+    assert (summary["screen_detected"] > 0).all()
+    np.testing.assert_allclose(summary[["deaths_averted", "life_years_gained"]], 0, atol=1e-8)
+    assert result.implied_trials[0].reduction == pytest.approx(0, abs=1e-10)
+
+
+def test_a_higher_threshold_means_fewer_biopsies_and_fewer_deaths_averted(inputs):
+    scenarios = [
+        population.Screening(bs.Schedule(55, 69, 4), threshold=each)
+        for each in (2.5, 4, 6.9, 7, 10, 20)
+    ]
+    with pytest.warns(bs.BayescreenWarning, match="no PSA level.*borrowed from FHCRC"):
+        summary = population.project("umich", scenarios, inputs).summary().set_index("outcome")
+    for name in ("biopsies", "screen_detected", "overdiagnosed", "deaths_averted"):
+        assert (np.diff(summary["estimate"][name].iloc[1:]) < 0).all(), name
+
+
+def test_lowering_the_threshold_into_a_band_that_nobody_complies_with_changes_nothing():
+    compliance = pd.DataFrame({"psa": ["2-4", "4+"], "compliance": [0, 0.6]})
+    inputs = population.Inputs("us-male", biopsy_compliance=compliance)
+    scenarios = [population.Screening(bs.Schedule(55, 69, 4), threshold=each) for each in (2, 4)]
+    summary = population.project("umich", scenarios, inputs).summary().set_index("scenario")
+    np.testing.assert_allclose(*(summary["estimate"][each.label] for each in scenarios))
 
 
 def test_calibrated_theta_gives_the_trials_reduction(world):
     """Entry at 60 in 1995; tests at 60, 64, 68 and 72; deaths over 20 years."""
     trial = population.Trial(ages=(60, 60), follow_up=20, biopsy_compliance=0.7)
     found = population.calibrate_benefit(MODEL, world, 0.1, trial)
-    screening = population.Screening(bs.Schedule(60, 74, 4))
+    screening = population.Screening(bs.Schedule(60, 74, 4), threshold=3)
     curve = found.curve.set_index("theta")["mortality_reduction"]
     assert curve.is_monotonic_increasing
     assert found.mc_error == 0

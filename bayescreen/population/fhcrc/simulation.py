@@ -68,8 +68,13 @@ class Course:
         return death
 
 
-def draw(model: Any, cohort: Cohort, count: int, rng: np.random.Generator) -> Men:
-    """Draw men who are spared by other causes until the cohort's entry."""
+def draw(
+    model: Any, cohort: Cohort, count: int, rng: np.random.Generator, earliest: float = 1.0
+) -> Men:
+    """Draw men who are spared by other causes until the cohort's entry.
+
+    With `earliest` under 1, only from that share of men whose tumours begin soonest.
+    """
     # Every man has all his random numbers, so that models with other values meet the same men.
     p = rng.random((9, count))
     keys = rng.bit_generator.random_raw(count)
@@ -77,7 +82,7 @@ def draw(model: Any, cohort: Cohort, count: int, rng: np.random.Generator) -> Me
     other_death = np.minimum(other_death, LAST_AGE)
     intercept = rng.normal(model.psa_intercept_mean, model.psa_intercept_sd, count)
     slope = history.positive_normal(p[0], model.psa_slope_mean, model.psa_slope_sd)
-    onset = history.onset_age(model, p[1])
+    onset = history.onset_age(model, p[1] * earliest)
     sick = np.flatnonzero(onset < other_death)
     p_grade, p_rise, p_spread, p_shows, p_frailty, choice, early_choice = p[2:].take(sick, axis=1)
 
@@ -186,8 +191,10 @@ def deaths_by_alpha(
 ) -> Array:
     """By group: men at entry, deaths without screening, and deaths at each of `alphas`."""
     counts = np.zeros((2 + len(alphas), GROUPS))
-    for men in _batches(model, cohort, count, seed):
-        counts[0] += _entrants(cohort, men)
+    # A man with no tumour by the trial's end adds nothing but his number, so he is not drawn.
+    earliest = max(float(history.onset_by(model, np.array(cohort.end))), 1e-3)
+    for men in _batches(model, cohort, int(np.ceil(count * earliest)), seed, earliest):
+        counts[0] += _entrants(cohort, men) + _by_group(np.full(len(men.keys), 1 / earliest - 1))
         course = live(model, cohort, men, testing)
         leaves = np.minimum(men.other_death[men.sick], cohort.end)
         leaves[men.clinical < cohort.entry] = 0
@@ -197,10 +204,12 @@ def deaths_by_alpha(
     return counts
 
 
-def _batches(model: Any, cohort: Cohort, count: int, seed: np.random.SeedSequence) -> Iterator[Men]:
+def _batches(
+    model: Any, cohort: Cohort, count: int, seed: np.random.SeedSequence, earliest: float = 1.0
+) -> Iterator[Men]:
     rng = np.random.default_rng(seed)
     for done in range(0, count, BATCH):
-        yield draw(model, cohort, min(BATCH, count - done), rng)
+        yield draw(model, cohort, min(BATCH, count - done), rng, earliest)
 
 
 def _entrants(cohort: Cohort, men: Men) -> Array:

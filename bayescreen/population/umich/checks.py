@@ -12,8 +12,9 @@ from bayescreen.population.screening import Testing
 from bayescreen.population.umich.diagnosis import Diagnoses
 
 NO_THRESHOLD = (
-    "UMICH has no PSA level, so a threshold changes only its biopsy compliance. Its test keeps "
-    "the sensitivity and false positives of its parameters."
+    "UMICH has no PSA level, so its default effect of a threshold other than 4 ng/mL is borrowed "
+    "from FHCRC's PSA growth. To use your own, set sensitivity_threshold and "
+    "false_positive_threshold."
 )
 #: The most by which ignored screening may change distant-stage incidence without a warning.
 TOLERANCE = 0.05
@@ -32,7 +33,8 @@ def mismatch(model: Any, cohort: Cohort, testings: Sequence[Testing]) -> list[st
     if abs(worst) <= TOLERANCE:
         return []
     return [
-        f"UMICH: screening that is ignored changes distant-stage incidence by {worst:+.0%}, where "
-        "it should change nothing, and that error enters deaths averted. The progression matrix "
-        "does not suit the other parameters: estimate it with ProgressionModel."
+        f"UMICH: screening that is ignored changes distant-stage incidence by {worst:+.0%} under "
+        "the progression matrix, where it should change nothing. Deaths are corrected for that, "
+        "but the benefit rests on a matrix that does not suit the other parameters: estimate it "
+        "with ProgressionModel."
     ]

@@ -16,7 +16,7 @@ from bayescreen.arrays import Array
 from bayescreen.families import onset, sojourn
 from bayescreen.population.axes import FIRST_AGE
 from bayescreen.population.markov import Grid, undetected
-from bayescreen.population.screening import Testing
+from bayescreen.population.screening import THRESHOLD, Testing
 
 _ONSET = onset.Weibull(start_age=FIRST_AGE)
 _SOJOURN = sojourn.Weibull()
@@ -32,15 +32,37 @@ def latent(model: Any, years: Array) -> Array:
     return 1 - _SOJOURN.cdf(np.maximum(years, 0), model.sojourn_mean, model.sojourn_shape)
 
 
-def positive(model: Any, years: Array) -> Array:
-    """The chance that a test is positive some years after onset."""
-    return expit(model.sensitivity_intercept + model.sensitivity_slope * years)
+def positive(model: Any, years: Array, doublings: Array) -> Array:
+    """The chance, some years after onset, of a PSA above 4 ng/mL doubled so many times."""
+    at_usual = model.sensitivity_intercept + model.sensitivity_slope * years
+    return expit(at_usual + model.sensitivity_threshold * doublings)
 
 
-def confirmation(testing: Testing) -> Array:
-    """By age, the chance that a positive test ends in diagnosis. UMICH has no PSA level, so it
-    takes the compliance of the band just above the threshold."""
-    return testing.compliance[:, 0] * testing.sensitivity
+def false_positive(model: Any, age: Array, doublings: Array) -> Array:
+    """The same chance in a man without a tumour."""
+    at_usual = model.false_positive_intercept + model.false_positive_slope * (age - 65)
+    return expit(at_usual + model.false_positive_threshold * doublings)
+
+
+@dataclass(frozen=True, eq=False)
+class Referral:
+    """The chance of a biopsy is the sum over bands of P(PSA above the band's start) × `steps`.
+
+    UMICH's test does not tell levels above 4 ng/mL apart, so they share one compliance.
+    """
+
+    doublings: Array
+    """The start of each band, as log₂(PSA / 4 ng/mL)."""
+    steps: Array
+    """By band and year of age: its compliance, less that of the band below."""
+
+    @classmethod
+    def of(cls, testing: Testing) -> Referral:
+        """The bands from a scenario's threshold up."""
+        count = max(np.count_nonzero(testing.psa_edges <= THRESHOLD), 1)
+        compliance = np.vstack([testing.compliance.T[: count - 1], testing.usual_compliance])
+        doublings = np.log2(testing.psa_edges[:count] / THRESHOLD)
+        return cls(doublings, np.diff(compliance, axis=0, prepend=0))
 
 
 def delays(grid: Grid) -> tuple[Array, Array]:
@@ -104,12 +126,14 @@ class Diagnoses:
         self.onsets = -np.diff(self.healthy)[:, None]
         self.latent = latent(model, self.at_edge)
         self.shows = -np.diff(self.latent)
+        referral = Referral.of(testing)
+        bands, steps = referral.doublings[:, None, None], referral.steps[:, None, grid.age]
         self.before, self.after = undetected(
             self.rates,
             np.arange(len(grid.middle)),
-            positive(model, self.at_edge),
-            positive(model, self.in_cell),
-            confirmation(testing)[grid.age],
+            (positive(model, self.at_edge[:, :-1], bands) * steps).sum(axis=0),
+            (positive(model, self.in_cell, bands) * steps).sum(axis=0),
+            testing.sensitivity[grid.age],
         )
 
     def undiagnosed(self) -> tuple[Array, Array, Array]:
@@ -177,8 +201,14 @@ class Diagnoses:
         share = np.where(later == 0, screens.ahead[:, None], later > 0)
         return (self.found.transpose(0, 2, 1) @ self.shows) * share
 
+    def forestalled(self) -> Array:
+        """The clinical diagnoses that a screen came before, by their own state and cell."""
+        missed = (self.after + self.before[:, 1:]) / 2
+        found = self.onsets * self.shows * np.maximum(1 - missed, 0)
+        return np.einsum("zik,ik->zk", self._clinical_shares, found)
+
     def ignored(self) -> Array:
-        """Incidence by state and cell if screen-detected men were left until their symptoms."""
+        """Incidence by state and cell if screen-detected men progressed as the matrix has it."""
         return self.clinical() + progression(self.model).T @ self.joint.sum(axis=1)
 
 
@@ -189,3 +219,13 @@ def progression(model: Any, theta: float = 1.0) -> Array:
     scale = no_worse + theta * (1 - no_worse)
     treated = np.divide(no_worse, scale, out=np.triu(np.ones_like(matrix)), where=scale > 0)
     return np.diff(treated, axis=1, prepend=0)
+
+
+def curbed(model: Any, theta: float) -> Array:
+    """By state at the screen: the joint chance of each untreated and each treated later state.
+
+    A man lies at the same quantile of both rows, so a `theta` under 1 never makes him worse.
+    """
+    untreated, treated = progression(model)[:, :, None], progression(model, theta)[:, None, :]
+    ends = untreated.cumsum(axis=1), treated.cumsum(axis=2)
+    return np.maximum(np.minimum(*ends) - np.maximum(ends[0] - untreated, ends[1] - treated), 0)

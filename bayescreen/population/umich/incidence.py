@@ -57,7 +57,9 @@ class IncidenceModel(RegistryPart):
         testings, cohort, age = coverage.testings, coverage.cohort, coverage.age
         tests = np.array([grid.rates(each) for each in testings])
         never = np.array([untested(each)[0] for each in tests])
-        factor = np.array([diagnosis.confirmation(each)[grid.age] for each in testings])
+        factor = np.array(
+            [(each.usual_compliance * each.sensitivity)[grid.age] for each in testings]
+        )
         birthdays = np.searchsorted(grid.edges, np.arange(AGES[0], coverage.last_age + 1))
         seen = np.array([coverage.ages_of(k)[[0, -1]] + [0, 2] for k in range(len(testings))])
         # The same few delays recur all over the grid, so each curve is evaluated on those alone.
@@ -72,8 +74,12 @@ class IncidenceModel(RegistryPart):
         def rates(values: Array) -> tuple[Array, Pullback]:
             rows, gradient = nudged(values, self.layout.free)
             model = self.named(rows)
+            model.sensitivity_threshold = 0.0
             onsets = np.diff(diagnosis.onset_by(model, grid.edges))
-            latent, positive = diagnosis.latent(model, delays), diagnosis.positive(model, delays)
+            latent, positive = (
+                diagnosis.latent(model, delays),
+                diagnosis.positive(model, delays, 0.0),
+            )
             # By row, birthday and cell of onset. The men who never have onset cancel out.
             tumours = onsets[:, None] * latent[:, at_birthday]
             left = np.empty((len(rows), len(testings), len(birthdays)))

@@ -84,7 +84,7 @@ class ProgressionModel(RegistryPart):
         return super().basis() + ["UMICH's default values"] * defaults
 
     def changes(self, values: Array) -> dict[str, Any]:
-        return {"progression": _matrix(self.named(values[None]))[0]}
+        return {"progression": _matrix(self.named(values[None]))[0].tolist()}
 
     def likelihood(self, data: tuple[Any, ...]) -> Counts:
         coverage = self.coverage(data[0])

@@ -25,6 +25,7 @@ FALSE_POSITIVE = ("false_positive_intercept", "false_positive_slope")
 
 _PUBLISHED = ((0.893, 0.051, 0.056, 0.0), (0.0, 0.717, 0.0, 0.283), (0, 0, 1.0, 0), (0, 0, 0, 1.0))
 _ODDS, _DECADE = "log odds", "log odds per 10 years"
+_DOUBLING = "log odds per doubling"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,6 +45,8 @@ class UMICH(PopulationModel):
         The log odds that a test is positive at onset, and their rise for each year since.
     false_positive_intercept, false_positive_slope
         The log odds of a positive test without a tumour at age 65, and their yearly rise.
+    sensitivity_threshold, false_positive_threshold
+        What each doubling of the PSA threshold from 4 ng/mL adds to those two log odds.
     stage_intercept, stage_age, stage_year, stage_delay, stage_screen
         Log odds of localized high, distant low and distant high against localized low grade:
         for a clinical case at onset, aged 70 in 1990; for 10 years of age, of calendar time
@@ -69,6 +72,8 @@ class UMICH(PopulationModel):
     sensitivity_slope: float = value(0.45, REAL, "log odds per year", normal(0.2, 0.3))
     false_positive_intercept: float = value(-2.0, REAL, _ODDS)
     false_positive_slope: float = value(0.12, REAL, "log odds per year")
+    sensitivity_threshold: float = value(-1.1, REAL, _DOUBLING)
+    false_positive_threshold: float = value(-1.3, REAL, _DOUBLING)
     stage_intercept: tuple[float, ...] = value((-1.36, -1.77, 0.07), REAL, _ODDS, normal(-1.5, 2))
     stage_age: tuple[float, ...] = value((0.3, -0.02, 0.21), REAL, _DECADE, normal(0, 1))
     stage_year: tuple[float, ...] = value((0.0, 0.0, 0.0), REAL, _DECADE, normal(0, 1))
@@ -104,6 +109,11 @@ class UMICH(PopulationModel):
         self, cohort: Cohort, testings: Sequence[Testing], men: int, seed: np.random.SeedSequence
     ) -> Tally:
         return outcomes.follow(self, cohort, testings)
+
+    def sketch(
+        self, cohort: Cohort, testings: Sequence[Testing], men: int, seed: np.random.SeedSequence
+    ) -> Tally:
+        return outcomes.follow(self, cohort, testings, cells_a_year=1)
 
     def deaths_by_benefit(
         self,

@@ -1,4 +1,20 @@
-"""UMICH from diagnosis on: treatment, progression in the lead time, survival and mortality."""
+"""UMICH from diagnosis on: treatment, progression in the lead time, survival and mortality.
+
+Survival runs from the clinical date a, in the state y reached by then, with the treatment's hazard
+ratio r (the FHCRC and UMICH supplement, sections 2.3 and 2.4):
+
+    P(dead by age t) = Σ cases(r, y, a) × [1 − S(t − a | a, y)^r]
+
+The supplement's equation 2 demands that ignored screening give the incidence of none, and meets it
+only as well as one matrix P can. Here it is exact. Had he not been treated, a screen-detected man
+would have reached state u as the clinical stage model says, and P tells, by Bayes's rule, in which
+state z he was found:
+
+    cases(r, y, a) = Σ_u forestalled(u, a) Σ_z found(z, r, a) P(u, y | z) / Σ_z found(z, a) P(u | z)
+
+With no effect of treatment y = u and r = 1, so screening averts no deaths whatever the parameters.
+Where equation 2 holds already, this is the supplement's own formula.
+"""
 
 from __future__ import annotations
 
@@ -6,15 +22,20 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from bayescreen.arrays import Array
-from bayescreen.population.axes import AGES, CURATIVE, LAST_AGE, STATES
+from bayescreen.population.axes import AGES, CURATIVE, LAST_AGE
 from bayescreen.population.inputs import Cohort
 from bayescreen.population.markov import Grid, untested
 from bayescreen.population.screening import Testing
 from bayescreen.population.tally import Tally
-from bayescreen.population.umich.diagnosis import Diagnoses, progression
+from bayescreen.population.umich.diagnosis import (
+    Diagnoses,
+    Referral,
+    curbed,
+    false_positive,
+    progression,
+)
 
 CELLS_A_YEAR = 4
 
@@ -37,11 +58,17 @@ class Mortality:
     def after_screen(self, diagnoses: Diagnoses, theta: float) -> Array:
         """Screen-detected cases by hazard ratio, and by state and cell at the clinical date."""
         cell, model = diagnoses.screens.cell, diagnoses.model
-        cases = np.zeros((len(self.ratios), len(STATES), len(self.grid.middle)))
+        due = diagnoses.forestalled()
+        reached = progression(model).T @ diagnoses.joint.sum(axis=1)
+        known = reached > 1e-100
+        weight = np.divide(due, reached, out=np.zeros_like(due), where=known)
+        # If the matrix leads nobody to a state, its men are treated as on their clinical date.
+        cases = self.after_clinical(due * ~known)
         for curative, odds in ((False, 1.0), (True, theta)):
             shares = self.shares[cell] * (curative == CURATIVE)
             by_ratio = np.einsum("ezt,eztr->zre", shares, self.kinds[cell]) @ diagnoses.joint
-            cases += np.einsum("zy,zrk->ryk", progression(model, odds), by_ratio)
+            moves = np.einsum("zuy,uk->zyk", curbed(model, odds), weight)
+            cases += np.einsum("zyk,zrk->ryk", moves, by_ratio)
         return cases
 
     def dead_by(self, cases: Array) -> Array:
@@ -65,17 +92,19 @@ class Mortality:
         return self._fatal[ratio, state]
 
 
-def follow(model: Any, cohort: Cohort, testings: Sequence[Testing]) -> Tally:
+def follow(
+    model: Any, cohort: Cohort, testings: Sequence[Testing], cells_a_year: int = CELLS_A_YEAR
+) -> Tally:
     """The expected outcomes of one man of a cohort under each scenario."""
-    parts = [_follow(model, cohort, testing) for testing in testings]
+    parts = [_follow(model, cohort, testing, cells_a_year) for testing in testings]
     tally = Tally.empty(len(testings), men=1.0)
     tally.by_state[:] = [by_state for by_state, _ in parts]
     tally.by_age[:] = [by_age for _, by_age in parts]
     return tally
 
 
-def _follow(model: Any, cohort: Cohort, testing: Testing) -> tuple[Array, Array]:
-    grid = Grid.of(CELLS_A_YEAR, LAST_AGE, testing.invitations, np.array([cohort.end]))
+def _follow(model: Any, cohort: Cohort, testing: Testing, cells_a_year: int) -> tuple[Array, Array]:
+    grid = Grid.of(cells_a_year, LAST_AGE, testing.invitations, np.array([cohort.end]))
     diagnoses, mortality = Diagnoses(model, grid, cohort.born, testing), Mortality(cohort, grid)
     screens = diagnoses.screens
     counted = (grid.middle > cohort.entry) & (grid.middle < cohort.end)
@@ -108,13 +137,18 @@ def _follow(model: Any, cohort: Cohort, testing: Testing) -> tuple[Array, Array]
         return attend * at_invitation * at_edge + unscheduled * in_cell
 
     healthy = diagnoses.healthy
-    false = expit(model.false_positive_intercept + model.false_positive_slope * (AGES + 0.5 - 65))
-    in_vain = tests(healthy, healthy[:-1], _middle(healthy)) @ year_of * false
+    referral = Referral.of(testing)
+    false = false_positive(model, AGES + 0.5, referral.doublings[:, None])
+    in_vain = (
+        tests(healthy, healthy[:-1], _middle(healthy))
+        @ year_of
+        * (false * referral.steps).sum(axis=0)
+    )
     by_age = [
         undiagnosed * in_cell * width @ year_of,
         (1 - _middle(dead)) * in_cell * width @ year_of,
         tests(unscreened, before[:-1], undiagnosed) @ year_of,
-        in_vain * testing.compliance[:, 0] + by_state[1].sum(axis=0) / testing.sensitivity,
+        in_vain + by_state[1].sum(axis=0) / testing.sensitivity,
         np.diff(dead) * in_cell @ year_of,
     ]
     entrants = 1.0

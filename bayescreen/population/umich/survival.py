@@ -125,21 +125,22 @@ class SurvivalModel(Part):
         return likelihood
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
-        data, breaks = evidence.data[0].table, np.array(self.settings["breaks"])
-        draws = self.layout.split(
-            evidence.draws[:1] if evidence.method == "mle" else evidence.draws
-        )
+        draws = evidence.draws[:1] if evidence.method == "mle" else evidence.draws
+        return self.input_tables(draws, evidence.data[0].table)
+
+    def input_tables(self, draws: Array, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        drawn, breaks = self.layout.split(draws), np.array(self.settings["breaks"])
         times = np.append(breaks[1:], data["end"].max())
-        total = (draws["hazard"] * np.diff(times, prepend=0)).cumsum(axis=2)
+        total = (drawn["hazard"] * np.diff(times, prepend=0)).cumsum(axis=2)
         ends = np.array([band(label) for label in data["age"]], dtype=int)
         starts = np.arange(ends.min(), ends.max() + 1, 5)
         labels = [f"{start}-{start + 4}" for start in starts]
         labels[0], labels[-1] = f"<{starts[0] + 5}", f"{starts[-1]}+" if len(starts) > 1 else "all"
-        ratio = np.exp(np.outer((starts + 2.5 - 70) / 10, draws["age_effect"]))
+        ratio = np.exp(np.outer((starts + 2.5 - 70) / 10, drawn["age_effect"]))
         alive = np.exp(-ratio[..., None, None] * total).mean(axis=1)
         keys = product(labels, STAGES, GRADES, times)
         survival = pd.DataFrame(keys, columns=["age", "stage", "grade", "years"])
-        ratios = pd.DataFrame([draws["hazard_ratio"].mean(axis=0)], columns=list(_CURATIVE))
+        ratios = pd.DataFrame([drawn["hazard_ratio"].mean(axis=0)], columns=list(_CURATIVE))
         found = {"survival": survival.assign(survival=alive.ravel()), "hazard_ratios": ratios}
         return {k: table.assign(illustrative=bool(self.rests_on)) for k, table in found.items()}
 

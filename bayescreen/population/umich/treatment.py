@@ -114,12 +114,15 @@ class TreatmentModel(Part):
         return Counts(expected, counts, _NAMES, cells, patterns=patterns, conditional=True)
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
+        draws = evidence.draws[:1] if evidence.method == "mle" else evidence.draws[::40]
+        return self.input_tables(draws, evidence.data[0].table)
+
+    def input_tables(self, draws: Array, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
         axes = []
         for key in ("age", "year"):
-            ends = np.array([band(label) for label in evidence.data[0].table[key]], dtype=int)
+            ends = np.array([band(label) for label in data[key]], dtype=int)
             axes.append([str(each) for each in range(ends.min(), ends.max() + 1)])
         table = pd.DataFrame(product(*axes, GRADES), columns=["age", "year", "grade"])
-        draws = evidence.draws[:1] if evidence.method == "mle" else evidence.draws[::40]
         table[list(_NAMES)] = _shares(draws, _design(table)).mean(axis=0)
         for key, axis in zip(("age", "year"), axes, strict=True):  # The end rows hold beyond.
             opened = {axis[0]: f"<={axis[0]}", axis[-1]: f"{axis[-1]}+"}
