@@ -1,16 +1,23 @@
-"""`bayescreen population`."""
+"""`bayescreen population`. The library is imported on use, so that `--help` answers at once."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
+from typer.models import OptionInfo
 
+import bayescreen as bs
 from bayescreen.cli import common, reading
 from bayescreen.cli import options as o
-from bayescreen.errors import InputError, blaming
+from bayescreen.errors import InputError, blaming, unknown
+
+if TYPE_CHECKING:
+    from bayescreen.data import Schedule
+    from bayescreen.population import Calibration, Inputs, Projection
+    from bayescreen.population.parameters import PopulationModel
+    from bayescreen.population.validation import RegistryComparison
 
 _TABLES = "Input tables (illustrative ones stand in for those left out)"
-_SCREENING = "Screening"
 #: The tables that are always written, and the keys of each.
 _FILES = {
     "summary.csv": [],
@@ -22,44 +29,76 @@ _FILES = {
 _LARGE = 20_000_000
 
 
-def _table(text: str) -> Any:
-    return Option(metavar="FILE", help=text, rich_help_panel=_TABLES)
+def _flag(panel: str, metavar: str, text: str, *names: str) -> OptionInfo:
+    option: OptionInfo = Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+    return option
 
 
-def _screening(text: str, metavar: str | None = None) -> Any:
-    return Option(metavar=metavar, help=text, rich_help_panel=_SCREENING)
+def _table(text: str, metavar: str = "FILE", *names: str) -> OptionInfo:
+    return _flag(_TABLES, metavar, text, *names)
+
+
+def _screening(metavar: str, text: str) -> OptionInfo:
+    return _flag("Screening", metavar, text)
+
+
+def _values(metavar: str, text: str, *names: str) -> OptionInfo:
+    return _flag("The model's values", metavar, text, *names)
+
+
+def _counting(metavar: str, text: str) -> OptionInfo:
+    return _flag("Who is counted", metavar, text)
 
 
 def _write_tables(folder: Path | None) -> None:
     if folder is not None:
-        from bayescreen.population import write_tables
-
-        common.remark(f"Wrote {path}." for path in write_tables(folder))
+        common.remark(f"Wrote {path}." for path in bs.population.write_tables(folder))
         raise Exit
+
+
+Text = str | None
 
 
 def command(
     model: Annotated[str, Argument(metavar="fhcrc|umich|both", help="Which model to run.")],
-    life_table: Annotated[str, Option(help="us-male, us-male-1980, or a file with age and qx.")],
-    life_sheet: reading.LifeSheet = None,
-    life_column: reading.LifeColumn = None,
-    life_select: reading.LifeSelect = None,
-    start: Annotated[str | None, _screening("Ages at the first test, such as 50,55.")] = None,
-    stop: Annotated[str | None, _screening("Ages after which there is no test.")] = None,
-    every: Annotated[str | None, _screening("Times between tests, such as 1y,2y.")] = None,
+    start: Annotated[Text, _screening("AGES", "Ages at the first test, such as 50,55.")] = None,
+    stop: Annotated[Text, _screening("AGES", "No test after these ages, such as 69.")] = None,
+    every: Annotated[Text, _screening("TIMES", "Times between tests, such as 1y,2y.")] = None,
     uptake: Annotated[
-        str | None, _screening("Rates of first and repeat tests, or: illustrative.", "FILE")
+        Text, _screening("FILE", "Rates of men's own tests, or: illustrative. Default: none.")
     ] = None,
-    threshold: Annotated[float, _screening("Refer to biopsy above this PSA, in ng/mL.")] = 4.0,
-    attendance: Annotated[float, _screening("The chance of attending each test.")] = 1.0,
-    population: Annotated[str | None, _table("Men by age and year. Default: one cohort.")] = None,
-    biopsy_compliance: Annotated[str | None, _table("By age and PSA, or one share.")] = None,
-    biopsy_sensitivity: Annotated[str | None, _table("By year, or one share.")] = None,
-    treatment: Annotated[str | None, _table("Shares by age, year and grade.")] = None,
-    hazard_ratios: Annotated[str | None, _table("Of each treatment. Default: published.")] = None,
-    survival: Annotated[str | None, _table("Baseline survival by stage and grade.")] = None,
+    threshold: Annotated[float, _screening("NG/ML", "Biopsy above this PSA, such as 3.")] = 4.0,
+    attendance: Annotated[
+        float, _screening("SHARE", "The chance of attending each test, such as 0.8.")
+    ] = 1.0,
+    inputs_file: Annotated[
+        Text,
+        _table(
+            "FHCRC's own tables: the fhcrcData.rda of R's prostata. The flags below replace "
+            "any of them.",
+            "FILE",
+            "--inputs",
+        ),
+    ] = None,
+    life_table: Annotated[
+        Text,
+        _table(
+            "us-male, us-male-1980, or a file with age and qx. Needed unless --inputs is given.",
+            "NAME|FILE",
+        ),
+    ] = None,
+    population: Annotated[Text, _table("Men by age and year. Default: one cohort.")] = None,
+    biopsy_compliance: Annotated[
+        Text, _table("By age and PSA, or one share such as 0.86.", "FILE|SHARE")
+    ] = None,
+    biopsy_sensitivity: Annotated[
+        Text, _table("By year, or one share such as 0.8.", "FILE|SHARE")
+    ] = None,
+    treatment: Annotated[Text, _table("Shares by age, year and grade.")] = None,
+    hazard_ratios: Annotated[Text, _table("Of each treatment. Default: published.")] = None,
+    survival: Annotated[Text, _table("Baseline survival by stage and grade.")] = None,
     incidence: Annotated[
-        str | None, _table("A registry's cases, or a SEER*Stat export, to set beside the model's.")
+        Text, _table("A registry's cases, or a SEER*Stat export, to set beside the model's.")
     ] = None,
     write_tables: Annotated[
         Path | None,
@@ -71,20 +110,47 @@ def command(
             rich_help_panel=_TABLES,
         ),
     ] = None,
+    life_sheet: reading.LifeSheet = None,
+    life_column: reading.LifeColumn = None,
+    life_select: reading.LifeSelect = None,
     encoding: reading.Encoding = None,
     decimal: reading.Decimal = None,
     fit: Annotated[
-        list[Path] | None, Option(help="Take estimates from a saved fit. May be repeated.")
+        list[Path] | None,
+        _values("FILE", "Take estimates and intervals from a fit.nc of a part. May be repeated."),
     ] = None,
     values: Annotated[
         list[str] | None,
-        Option("--set", metavar="NAME=VALUE", help="Set a parameter, such as alpha=0.068."),
+        _values("NAME=VALUE", "Set a parameter, such as alpha=0.068. May be repeated.", "--set"),
     ] = None,
-    born: Annotated[int | None, Option(help="The one cohort's year of birth; 1960 if not.")] = None,
-    follow_up: Annotated[str | None, Option(help="Years to count. Default: for life.")] = None,
-    people: Annotated[int, Option(help="The men to simulate.")] = 1_000_000,
+    calibrate: Annotated[
+        float | None,
+        _values(
+            "SHARE",
+            "Set alpha or theta so that a trial like ERSPC shows this reduction in deaths, such "
+            "as 0.29. Default: the published values.",
+        ),
+    ] = None,
+    draws: Annotated[int, _values("N", "Draws of each fit for the intervals; 0 for none.")] = 200,
+    born: Annotated[
+        int | None, _counting("YEAR", "The one cohort's year of birth. Default: 1960.")
+    ] = None,
+    follow_up: Annotated[
+        Text,
+        _counting(
+            "YEARS",
+            "Years to count, such as 13: from age 35, or from the population table's first year, "
+            "unless --follow-up-from says otherwise. Default: for life.",
+        ),
+    ] = None,
+    follow_up_from: Annotated[
+        str, _counting("entry|screening", "With screening, count from the first test instead.")
+    ] = "entry",
+    people: Annotated[int, _counting("N", "The men that FHCRC simulates.")] = 1_000_000,
     seed: o.Seed = None,
-    workers: Annotated[int | None, Option(help="Local processes. Default: all, if large.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Local processes. Default: all, if the run is large.")
+    ] = None,
     scheduler: o.Scheduler = None,
     out: o.Folder = None,
     report: o.Report = True,
@@ -94,31 +160,31 @@ def command(
     """Project prostate cancer incidence, overdiagnosis and deaths under PSA screening.
 
     With no schedule or uptake, nobody is screened.
-    """
-    from bayescreen import population as pop
-    from bayescreen.data import read_table
-    from bayescreen.population import seer
 
-    names = [*_FILES, *["registry.csv"] * bool(incidence), *["report.html"] * report]
+    Example: bayescreen population both --start 55 --stop 69 --every 2y,4y --life-table us-male
+    """
+    from bayescreen.data import read_table
+    from bayescreen.population import runs, seer, trial
+
+    pop, names = bs.population, list(_FILES)
+    if incidence:
+        names.append("registry.csv")
+    if report:
+        names.append("report.html")
     targets = [out / name for name in names] if out else []
     for target in targets:
         common.check_out(target, overwrite)
 
-    def table(text: str | None, share: bool = False) -> Any:
+    def table(text: Text, share: bool = False) -> Any:
         if text is None or text == "illustrative":
             return text
         if share and not Path(text).exists() and not any(map(str.isalpha, text)):
             return _number(text)
         return read_table(text, encoding=encoding, decimal=decimal)
 
-    plan: list[Any] = [None] * (uptake is not None)
-    if start and stop and every:
-        plan = common.schedules(start, stop, every)
-    elif start or stop or every:
-        raise InputError("a schedule needs all of --start, --stop and --every.")
-    elif not plan and (threshold, attendance) != (4, 1):
+    plan, rates = _plan(start, stop, every, uptake), table(uptake)
+    if not plan and (threshold, attendance) != (4, 1):
         raise InputError("--threshold and --attendance need a schedule or --uptake.")
-    rates = table(uptake)
     scenarios = [
         pop.Screening(each, uptake=rates, threshold=threshold, attendance=attendance)
         for each in plan
@@ -131,54 +197,96 @@ def command(
         "hazard_ratios": table(hazard_ratios),
         "survival": table(survival),
     }
-    models = _models(model, fit or [], common.pairs(values, "--set"))
     life = reading.life_table(
         life_table, life_sheet, life_column, life_select, encoding=encoding, decimal=decimal
     )
-    inputs, observed, compared = pop.Inputs(life, born=born, **tables), None, None
+    if inputs_file is not None:
+        inputs = pop.Inputs.from_prostata(inputs_file, life, born=born, **tables)
+    elif life is not None:
+        inputs = pop.Inputs(life, born=born, **tables)
+    else:
+        raise InputError("give --life-table, such as us-male; or --inputs, whose file has one.")
+    models, inputs = _with_fits(model, inputs, fit or [])
+    settings = common.pairs(values, "--set")
+    models = _with_values(models, settings)
+    observed = None
     if incidence is not None:
         if len(scenarios) > 1:
             raise InputError(
                 "--incidence takes one scenario: how the registry's men were screened."
             )
         observed = pop.read_registry(seer.read(incidence) or table(incidence))
-    workers = 1 if workers is None and people * (1 + len(plan)) < _LARGE else workers
-    run = {"people": people, "workers": workers, "scheduler": scheduler}
-    result = pop.project(models, scenarios, inputs, follow_up=follow_up, random_seed=seed, **run)
-    document = result.to_dict() if json else None
+
+    if workers is None and people * (1 + len(plan)) < _LARGE:
+        workers = 1
+    run: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+    run["random_seed"] = runs.check_seed(seed)
+    calibrations: list[Calibration] = []
+    if calibrate is not None:
+        for each in models:
+            if each.benefit in settings:
+                raise InputError(f"give --calibrate or --set {each.benefit}, not both.")
+            with blaming("--calibrate"):
+                men = max(people, trial.PEOPLE)
+                calibrations += [pop.calibrate_benefit(each, inputs, calibrate, people=men, **run)]
+        models = [each.model for each in calibrations]
+    run["people"] = people
+    result = pop.project(
+        models,
+        scenarios,
+        inputs,
+        follow_up=follow_up,
+        follow_up_from=follow_up_from,
+        draws=draws,
+        **run,
+    )
+    compared = None
     if observed is not None:
-        screening, again = next(iter(scenarios), None), result.random_seed
-        compared = pop.compare_registry(
-            models, screening, inputs, observed, random_seed=again, **run
-        )
-        document = document and document | {"registry": compared.table}
+        screening = scenarios[0] if scenarios else None
+        compared = pop.compare_registry(models, screening, inputs, observed, **run)
     for target in targets:
         _write(target, result, compared)
-    common.show(result, document)
-    if compared is not None and json:
-        common.remark([*(f"Warning: {each}" for each in compared.warnings), *compared.notes])
-    elif compared is not None:
-        common.show(compared)
-    common.remark([result.caveat] * bool(result.illustrative))
-    common.remark([f"Seed {result.random_seed}."] * (seed is None and models[0].simulated))
-    common.remark([f"Wrote {', '.join(path.name for path in targets)} in {out}."] * bool(out))
+    _show(result, calibrations, compared, json)
+    if seed is None and any(each.simulated for each in models):
+        common.remark([f"Seed {result.random_seed}."])
+    if out:
+        common.remark([f"Wrote {', '.join(path.name for path in targets)} in {out}."])
 
 
-def _models(name: str, fits: list[Path], values: dict[str, str]) -> list[Any]:
-    """The named models, with the estimates of each saved fit and then the values set by hand."""
-    from dataclasses import replace
+def _plan(start: Text, stop: Text, every: Text, uptake: Text) -> "list[Schedule | None]":
+    """Each scenario's schedule; None where men only test of their own accord."""
+    if start and stop and every:
+        return [*common.schedules(start, stop, every)]
+    if start or stop or every:
+        raise InputError("a schedule needs all of --start, --stop and --every.")
+    return [] if uptake is None else [None]
 
-    import bayescreen as bs
-    from bayescreen.errors import unknown
-    from bayescreen.population.projection import read_models
 
-    models: dict[Any, Any] = {type(each): each for each in read_models(name)}
+def _with_fits(
+    name: str, inputs: "Inputs", fits: list[Path]
+) -> "tuple[list[PopulationModel], Inputs]":
+    """The named models and the inputs, each with the saved fits that belong to it."""
+    from bayescreen.population.models import read_models
+
+    models = {type(each): each for each in read_models(name)}
     for path in fits:
         loaded = bs.load(path)
-        if (family := getattr(loaded.model, "family", None)) not in models:
+        family = getattr(loaded.model, "family", None)
+        if family in models:
+            models[family] = models[family].with_fit(loaded)
+        elif loaded.model.kind == "population" and family is None:
+            inputs = inputs.with_fit(loaded)
+        else:
             raise InputError(f"{path}: {loaded.model.title} sets no parameter of {name}.")
-        models[family] = models[family].with_fit(loaded)
-    owners = {key: family for family in models for key in family.parameters()}
+    return list(models.values()), inputs
+
+
+def _with_values(
+    models: "list[PopulationModel]", values: dict[str, str]
+) -> "list[PopulationModel]":
+    """The models with the values that were set by hand."""
+    models = list(models)
+    owners = {key: k for k, model in enumerate(models) for key in model.parameters()}
     for key, text in values.items():
         if key not in owners:
             raise unknown("parameter", key, owners)
@@ -187,8 +295,8 @@ def _models(name: str, fits: list[Path], values: dict[str, str]) -> list[Any]:
             given: Any = numbers[0] if len(numbers) == 1 else numbers
             if key == "progression":
                 given = [numbers[k : k + 4] for k in range(0, len(numbers), 4)]
-            models[owners[key]] = replace(models[owners[key]], **{key: given})
-    return list(models.values())
+            models[owners[key]] = models[owners[key]].with_values({key: given})
+    return models
 
 
 def _number(text: str) -> float:
@@ -198,15 +306,48 @@ def _number(text: str) -> float:
         raise InputError(f"{text!r} is not a number.") from None
 
 
-def _write(target: Path, result: Any, compared: Any) -> None:
-    import bayescreen as bs
+def _show(
+    result: "Projection",
+    calibrations: "list[Calibration]",
+    compared: "RegistryComparison | None",
+    as_json: bool,
+) -> None:
+    from bayescreen.display import shown
+
+    if as_json:
+        document = result.to_dict()
+        if calibrations:
+            document["calibration"] = [each.to_dict() for each in calibrations]
+        if compared is not None:
+            document["registry"] = compared.table
+        common.print_json(document)
+    else:
+        common.say(result.heading())
+        common.say(shown(result.overview()).to_string(index=False))
+        for line in [*calibrations, *result.assumptions()]:
+            common.say(line)
+        if compared is not None:
+            common.say(compared.heading())
+            common.say(shown(compared.overview()).to_string(index=False))
+    results = [result] if compared is None else [result, compared]
+    common.remark(dict.fromkeys(text for each in results for text in each.warnings), "Warning: ")
+    common.remark(text for each in results for text in each.notes)
+    if result.illustrative:
+        common.remark([result.caveat])
+
+
+def _write(target: Path, result: "Projection", compared: "RegistryComparison | None") -> None:
     from bayescreen.files import write_csv
 
     if target.suffix == ".html":
         bs.report(result, target, registry=compared)
-    elif target.name not in _FILES:
+    elif compared is not None and target.name not in _FILES:
         write_csv(compared.table, target)
     elif keys := _FILES[target.name]:
         write_csv(result.table(keys), target)
-    else:  # The rows travel without their context, so they carry the warnings themselves.
-        write_csv(result.summary().assign(warning=" ".join(result.warnings)), target)
+    else:  # The rows travel without their context, so they carry it themselves.
+        table = result.summary()
+        trials = {each.model: each.reduction for each in result.implied_trials}
+        if trials:
+            table["implied_trial_reduction"] = table["model"].map(trials)
+        write_csv(table.assign(warning=" ".join(result.warnings)), target)

@@ -230,8 +230,9 @@ class Projection(Shown):
             if getattr(model, model.benefit) == getattr(type(model), model.benefit)
         ]
         return tuple(
-            f"{trial} The published {trial.parameter} was calibrated with its authors' tables. To "
-            f"calibrate it with yours, pass --calibrate {ERSPC} or use calibrate_benefit."
+            f"{trial.model}: the published {trial.parameter} gave a trial's {ERSPC:.0%} fewer deaths "
+            f"with its authors' tables, but gives {trial.reduction:.0%} here. To calibrate it with "
+            f"your tables, pass --calibrate {ERSPC} or use calibrate_benefit."
             for trial in trials
             if abs(trial.reduction - ERSPC) > _TRIAL_TOLERANCE
         )
@@ -271,8 +272,7 @@ class Projection(Shown):
 
     def assumptions(self) -> list[str]:
         """What the benefit of screening rests on, and what the intervals carry."""
-        said = " ".join(self.warnings)
-        remarks = [str(each) for each in self.implied_trials if str(each) not in said]
+        remarks = [str(each) for each in self.implied_trials]
         if self.uncertain:
             remarks.append(
                 f"The intervals carry the uncertainty of these fits, taken as independent: "

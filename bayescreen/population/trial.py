@@ -153,6 +153,11 @@ class Calibration:
     illustrative: bool
     random_seed: int
 
+    def to_dict(self) -> dict[str, str | float]:
+        """The result as plain data for JSON."""
+        names = ("parameter", "estimate", "mc_error", "reduction", "illustrative")
+        return {"model": self.model.name} | {name: getattr(self, name) for name in names}
+
     def __repr__(self) -> str:
         error = f" ± {self.mc_error:.2g} (Monte Carlo)" if self.mc_error else ""
         return (
