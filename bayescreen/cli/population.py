@@ -164,7 +164,7 @@ def command(
     Example: bayescreen population both --start 55 --stop 69 --every 2y,4y --life-table us-male
     """
     from bayescreen.data import read_table
-    from bayescreen.population import runs, seer, trial
+    from bayescreen.population import runs, trial
 
     pop, names = bs.population, list(_FILES)
     if incidence:
@@ -215,7 +215,7 @@ def command(
             raise InputError(
                 "--incidence takes one scenario: how the registry's men were screened."
             )
-        observed = pop.read_registry(seer.read(incidence) or table(incidence))
+        observed = pop.read_registry(table(incidence))
 
     if workers is None and people * (1 + len(plan)) < _LARGE:
         workers = 1

@@ -16,6 +16,11 @@ FIRST_AGE, LAST_AGE = 35, 120
 AGES = np.arange(FIRST_AGE, LAST_AGE)
 YEARS = (1700, 2300)
 
+
+def _gleason(scores: range) -> str:
+    return ", ".join(f"gleason {score}, gleason score {score}" for score in scores)
+
+
 STAGES = {
     "localized": "localised, local, regional, localized regional, localised regional, "
     "local regional, locoregional, lr, m0, localized regional prostate cases, localized only, "
@@ -26,10 +31,11 @@ STAGES = {
 GRADES = {
     "low": "low grade, gleason 2-7, 2-7, wm, i-ii, grade i-ii, i, ii, grade i, grade ii, "
     "well differentiated, moderately differentiated, well differentiated grade i, "
-    "moderately differentiated grade ii",
+    "moderately differentiated grade ii, " + _gleason(range(2, 8)),
     "high": "high grade, gleason 8-10, 8-10, pu, iii-iv, grade iii-iv, iii, iv, grade iii, "
     "grade iv, poorly differentiated, undifferentiated, poorly differentiated grade iii, "
-    "undifferentiated anaplastic grade iv",
+    "undifferentiated anaplastic, anaplastic, undifferentiated anaplastic grade iv, "
+    + _gleason(range(8, 11)),
 }
 #: A state's index is 2 × stage + grade.
 STATES = tuple(f"{stage} {grade}" for stage in STAGES for grade in GRADES)

@@ -14,7 +14,6 @@ from bayescreen.data import Table
 from bayescreen.data.names import words
 from bayescreen.data.table import Source
 from bayescreen.display import Shown
-from bayescreen.population import seer
 from bayescreen.population.axes import (
     FIRST_AGE,
     GRADES,
@@ -31,7 +30,14 @@ _UNKNOWN = "unstaged, unknown unstaged, blank s, missing, na, unknown unstaged u
 _TOTAL = "all, all stages, all grades"
 #: Positions 2 and 3 of both are "unknown" and "total". Stages after that are not counted.
 _STAGES = STAGES | {"unknown": _UNKNOWN, "total": _TOTAL, "in situ": ""}
-_GRADES = GRADES | {"unknown": _UNKNOWN, "total": _TOTAL}
+#: SEER's grade also has codes for a lymphoma's lineage, which say nothing of differentiation.
+_LINEAGES = (
+    "t cell, b cell pre b b precursor, null cell non t non b, nk cell natural killer cell 1995"
+)
+_GRADES = GRADES | {
+    "unknown": f"{_UNKNOWN}, ungraded, not applicable, {_LINEAGES}",
+    "total": _TOTAL,
+}
 _PARTS = {"local", "localized", "localised", "regional", "i", "ii", "iii", "iv"}
 _COLUMNS = KEYS | {"cases": "count, n", "population": "pop, men"}
 
@@ -52,7 +58,7 @@ class Dataset(Shown):
         return bool(self.table[ILLUSTRATIVE].any())
 
     def heading(self) -> str:
-        return f"{self.name}{' (illustrative)' * self.simulated}: {len(self.table):,} rows"
+        return f"{self.name}{' (illustrative)' if self.simulated else ''}: {len(self.table):,} rows"
 
     def overview(self) -> pd.DataFrame:
         return self.table.head(8)
@@ -89,8 +95,9 @@ class Registry(Dataset):
     def heading(self) -> str:
         table = self.table
         first, last = table.iloc[0], table.iloc[-1]
+        label = " (illustrative, simulated)" if self.simulated else ""
         return (
-            f"Registry {self.name}{' (illustrative, simulated)' * self.simulated}: "
+            f"Registry {self.name}{label}: "
             f"{table['cases'].sum():,.0f} cases, ages {first['age']} to {last['age']}, "
             f"years {first['year']} to {last['year']}"
         )
@@ -110,9 +117,9 @@ def read_registry(source: Source | Registry) -> Registry:
     """
     if isinstance(source, Registry):
         return source
-    table = open_table(seer.read(source) or source, "incidence")
+    table = open_table(source, "incidence")
     found = table.match(_COLUMNS, {})
-    found |= seer.columns(table, found)
+    found |= _seer_columns(table, found)
     if "population" not in found and (column := table.find("person years", "pyears")):
         found["population"] = column
     need(table, found, "age", "year", "cases", "population")
@@ -158,10 +165,40 @@ def read_registry(source: Source | Registry) -> Registry:
     table.refuse(cases > men, "{} cases are more than the population.", found["cases"])
     if not cases.any():
         raise table.error("it has no cases.")
+    if "grade" in found:
+        _note_grades(table, found["grade"], keys[:, 3], cases)
     names = ["age", "last_age", "year", "last_year", "stage", "grade"]
     rows = pd.DataFrame(keys, columns=names).assign(cases=cases, population=men)
     _check_cells(table, found, rows)
     return Registry(table.name, _tidy(table, rows), tuple(table.notes))
+
+
+def _seer_columns(table: Table, found: dict[str, str]) -> dict[str, str]:
+    """Find the keys that are still missing among names such as "Age recode with <1 year olds"."""
+    more: dict[str, str] = {}
+    for column in table.columns:
+        parts = set(words(column))
+        key = next((each for each in ("stage", "grade", "age", "year") if each in parts), None)
+        is_rate = parts & {"rate", "person", "adjusted"}
+        if key is None or key in found or is_rate or column in found.values():
+            continue
+        if key in more:
+            raise table.error(f"both {more[key]!r} and {column!r} may be the {key}. Keep one.")
+        more[key] = column
+        table.note(f"{column!r} is the {key}.")
+    return more
+
+
+def _note_grades(table: Table, column: str, last_year: Array, cases: Array) -> None:
+    """Say where SEER's labels do not mean quite what the models' two grades do."""
+    labels = [" ".join(words(text)) for text in table.text(column)]
+    if lineage := cases[np.isin(labels, _LINEAGES.split(", "))].sum():
+        table.note(f"{lineage:,.0f} cases coded as T, B, null or NK cell have an unknown grade.")
+    if cases[np.char.startswith(labels, "poorly") & (last_year >= 2003)].any():
+        table.note(
+            "From 2003 SEER codes Gleason 7 as poorly differentiated, so those years have more "
+            "high grades than the models' Gleason 8–10."
+        )
 
 
 def _contains_another(ends: Array) -> Array:

@@ -95,8 +95,8 @@ class Projection(Shown):
             self.doubts
             + self._uncalibrated()
             + tuple(
-                f"{row.model}: deaths averted under '{row.scenario}' ({row.estimate:.2g} {MEN}) have "
-                f"a Monte Carlo error of {row.mc_error:.2g}. Simulate more people."
+                f"{row.model}: deaths averted under '{row.scenario}' ({row.estimate:.2g} {MEN}) "
+                f"have a Monte Carlo error of {row.mc_error:.2g}. Simulate more people."
                 for row in rows.itertuples()
             )
         )
@@ -108,7 +108,7 @@ class Projection(Shown):
         born = f"in {first.born}" if first is last else f"from {first.born} to {last.born}"
         start = f"age {first.entry}" if first is last else "their first year in the population"
         if self.follow_up_from == "screening":
-            start = f"the start of screening, at {start}" if first is last else "their first test"
+            start = f"{start}, when screening starts" if first is last else "their first test"
         span = "life" if self.follow_up is None else f"{self.follow_up:g} years"
         return f"{self.men:,.0f} men born {born}, followed for {span} from {start}"
 
@@ -230,9 +230,9 @@ class Projection(Shown):
             if getattr(model, model.benefit) == getattr(type(model), model.benefit)
         ]
         return tuple(
-            f"{trial.model}: the published {trial.parameter} gave a trial's {ERSPC:.0%} fewer deaths "
-            f"with its authors' tables, but gives {trial.reduction:.0%} here. To calibrate it with "
-            f"your tables, pass --calibrate {ERSPC} or use calibrate_benefit."
+            f"{trial.model}: the published {trial.parameter} gave a trial's {ERSPC:.0%} fewer "
+            f"deaths with its authors' inputs, but gives {trial.reduction:.0%} with these. To "
+            f"calibrate it afresh, pass --calibrate {ERSPC} or use calibrate_benefit."
             for trial in trials
             if abs(trial.reduction - ERSPC) > _TRIAL_TOLERANCE
         )

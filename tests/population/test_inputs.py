@@ -1,5 +1,6 @@
 import gzip
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 import bayescreen as bs
 from bayescreen import population
 from bayescreen.population import FHCRC, UMICH, Inputs, Screening, read_registry
+
+SHARED = Path(__file__).parents[3] / "shared" / "data"
 
 
 def table(text):
@@ -202,6 +205,41 @@ def test_a_seer_stat_export_reads_as_it_is(tmp_path, form, header, separator, da
     assert not registry.simulated
     for phrase in ("totals", "in situ", "unknown ages", "no upper end", "missing at random"):
         assert phrase in " ".join(registry.notes)
+
+
+def test_seers_own_grade_labels():
+    labels = {
+        "Well differentiated; Grade I": 1,
+        "Moderately differentiated; Grade II": 2,
+        "Poorly differentiated; Grade III": 4,
+        "Undifferentiated; anaplastic; Grade IV": 8,
+        "T-cell": 0,
+        "B-cell; pre-B; B-precursor": 16,
+        "Null cell; non T-non B": 0,
+        "NK cell; natural killer cell (1995+)": 0,
+        "Unknown": 32,
+        "Blank(s)": 64,
+    }
+    rows = pd.DataFrame({"Grade Recode (thru 2017)": list(labels), "Count": labels.values()})
+    registry = read_registry(rows.assign(age="60-64", year=2005, Population=1000))
+    assert registry.cells()[1][0, 2].tolist() == [3, 12, 112]
+    assert "16 cases coded as T, B" in " ".join(registry.notes)
+    assert "Gleason 7" in " ".join(registry.notes)
+
+
+def test_a_real_export_by_grade_lacks_only_its_ages():
+    if not (path := SHARED / "registry" / "prostate.grade.dic").exists():
+        pytest.skip("the shared data are absent")
+    with pytest.raises(bs.InputError, match="no column for age"):
+        read_registry(path)
+    export = bs.data.read_table(path)
+    export.cells["age"] = np.full(len(export), "50-84", dtype=object)
+    cases = read_registry(export).table.groupby("grade")["cases"].sum()
+    # The export's own totals for 1973 to 2011, by code.
+    totals = pd.read_csv(path.with_suffix(".txt"), sep=";", header=None)
+    by_code = totals[3][totals[1] == 0].to_numpy()
+    expected = {"low": by_code[:2].sum(), "high": by_code[2:4].sum(), "unknown": by_code[4:].sum()}
+    assert cases.to_dict() == expected
 
 
 def test_a_dictionary_without_its_data(tmp_path):

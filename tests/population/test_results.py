@@ -1,6 +1,7 @@
 """Tables, labels, plots, the report and the command."""
 
 import json
+import re
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import bayescreen as bs
 from bayescreen import population
 from bayescreen.cli import main
+from tests.population import individuals
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Simulate more people")
 
@@ -56,6 +58,7 @@ def test_illustrative_results_say_so_everywhere(result, tmp_path):
     assert result.table("stage")["illustrative"].all()
     assert "FHCRC (illustrative)" in result.side_by_side()
     assert "Illustrative" in repr(result)
+    assert "in a trial like" in repr(result)
     document = json.loads(json.dumps(result.to_dict(), allow_nan=False))
     assert document["illustrative"] is document["umich"]["incidence"][0]["illustrative"] is True
     for what in ("incidence", "distant", "mortality", "tradeoff"):
@@ -80,6 +83,43 @@ def test_copies_of_the_shipped_tables_keep_the_label_until_it_is_removed(tmp_pat
     assert labels(paths)["illustrative"].all().tolist() == [True, True]
     # UMICH's default incidence is illustrative too, while FHCRC's is published.
     assert labels(own)["illustrative"].any().tolist() == [False, True]
+
+
+def test_follow_up_counts_from_entry_or_from_the_first_test(inputs):
+    schedules = [bs.Schedule(55, 69, 2), bs.Schedule(60, 69, 2)]
+    with pytest.warns(bs.BayescreenWarning, match="ends at 48.*--follow-up-from screening"):
+        entry = population.project("umich", schedules, inputs, follow_up=13)
+    assert entry.table()["age"].max() == 47
+    later = population.project("umich", schedules, inputs, follow_up=13, follow_up_from="screening")
+    assert "13 years from age 55, when screening starts" in later.heading()
+    # The same years of a run from 35, in the men alive at 55.
+    whole = population.project("umich", schedules, inputs).table().query("55 <= age < 68")
+    ratio = later.table()[["cases", "deaths"]].to_numpy() / whole[["cases", "deaths"]].to_numpy()
+    np.testing.assert_allclose(ratio, 1 / inputs.life_table.survival(55, 35), rtol=1e-3)
+
+
+def test_each_cohort_of_a_population_is_followed_from_its_own_first_test():
+    inputs = population.Inputs("us-male", population=MEN)
+    options = {"follow_up": 5, "follow_up_from": "screening"}
+    result = population.project("umich", bs.Schedule(55, 69, 2), inputs, **options)
+    assert [(each.entry, each.end) for each in result.cohorts] == [(63, 68), (61, 66), (61, 66)]
+
+
+def test_a_published_alpha_that_misses_its_trial_on_the_users_tables_is_recalibrated(
+    capsys, tmp_path
+):
+    survival = pd.DataFrame(individuals.STATES, columns=["stage", "grade"])
+    survival.assign(years=5, survival=[0.98, 0.93, 0.4, 0.2]).to_csv(tmp_path / "own.csv")
+    arguments = ["fhcrc", "--life-table", "us-male", "--survival", tmp_path / "own.csv"]
+    arguments += ["--start", 55, "--stop", 69, "--every", 2, "--people", 200_000, "--seed", 1]
+    _, out, err = run(capsys, *arguments)
+    assert float(re.search(r"implies ([\d.]+)%", out)[1]) > 35
+    assert "--calibrate 0.29" in err
+    _, out, err = run(capsys, *arguments, "--calibrate", 0.29, "--json")
+    document = json.loads(out)
+    assert document["parameters"]["alpha"] == document["calibration"][0]["estimate"] < 0.3
+    assert document["implied_trial"]["reduction"] == pytest.approx(0.29, abs=0.015)
+    assert "--calibrate" not in err
 
 
 def test_few_people_bring_a_warning(inputs):
@@ -134,6 +174,12 @@ def test_the_command_sets_a_registry_beside_the_model_that_made_it(capsys, tmp_p
         (["fhcrc", "--threshold", 3], "need a schedule"),
         (["fhcrc", "--set", "theta=1"], "unknown parameter 'theta'"),
         (["fhcrc", "--set", "alpha=x"], "--set alpha: 'x' is not a number"),
+        (["fhcrc", "--calibrate", 29], "must be a share"),
+        (["fhcrc", "--calibrate", 0.2, "--set", "alpha=1"], "not both"),
+        (["umich", "--calibrate", 0.9], "--calibrate: no theta gives"),
+        (["fhcrc", "--follow-up-from", "screening"], "nobody is screened"),
+        (["fhcrc", "--follow-up-from", "screen"], "Did you mean 'screening'"),
+        (["fhcrc", "--draws", 3], "draws must be 0, or from 20"),
         (["fhcrc", "--treatment", "absent.csv"], "no such file"),
     ],
 )

@@ -117,6 +117,9 @@ def _header(variable: str, base: str, session: dict[str, str]) -> str:
     for key in ("stage", "age"):
         if key in names.words(base) and not {"stage", "age"} & set(words):
             return f"{variable} ({key})"
+    for key in ("grade", "year"):
+        if names.words(base)[:1] == [key] and not {"stage", "age", key} & set(words):
+            return f"{variable} ({key})"
     if words[-1:] == ["rate"] and (per := session.get("RatesAsCasesPer")):
         return f"{variable} per {per}"
     return variable
