@@ -173,7 +173,9 @@ def _read(
     if all(not isinstance(each, str) for each in sources):
         return [_with_options(each, options) for each in sources]
     # Beside a file, an example takes only what it cannot do without.
-    shared = {name: options[name] for name in ("age", "late_from") if name in options}
+    shared: dict[str, Any] = {
+        name: options[name] for name in ("age", "late_from") if name in options
+    }
     return read_all([_fitted(each, shared) for each in sources], **options)
 
 

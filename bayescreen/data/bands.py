@@ -149,6 +149,23 @@ def first_overlap(frame: pd.DataFrame, group: Array) -> list[int]:
     return order[clash.argmax() :][:2].tolist() if clash.any() else []
 
 
+def is_band(text: str) -> bool:
+    """Whether a label is a band of ages, such as 50-54 or 70+."""
+    band = _band(text)
+    return band is not None and band[0] < min(band[1], OLDEST)
+
+
+def holds_others(labels: Array) -> Array:
+    """Mark each band, such as 50-69, that has at least two of the others within it."""
+    ends = {text: band[:2] for text in set(labels) if (band := _band(text))}
+    wider = [
+        text
+        for text, (low, high) in ends.items()
+        if sum(low <= start and end <= high for start, end in set(ends.values())) > 2
+    ]
+    return np.isin(labels, wider)
+
+
 def _band(text: str) -> tuple[float, float, bool] | None:
     """Give a label's ends, and whether the upper one is itself in the band."""
     text = " ".join(_NOISE.sub(" ", text.lower()).split())

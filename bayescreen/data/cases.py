@@ -36,6 +36,15 @@ class Part:
         return not _BEHAVIOUR.fullmatch(self.label)
 
 
+def with_twin(table: Table, given: Mapping[str, str]) -> dict[str, str]:
+    """Of two columns with one name, take the first as screen-detected if the second is interval."""
+    first = given.get("interval_cancers", "").removesuffix(" (2)")
+    twins = f"{first} (2)" == given.get("interval_cancers") and first in table.cells
+    if twins and "screen_detected" not in table.recognise(names.COUNTS, given):
+        return {**given, "screen_detected": first}
+    return dict(given)
+
+
 def find_parts(table: Table, found: Mapping[str, str], options: Options) -> list[Part]:
     """Find the columns whose name is an outcome's, with a stage or a kind of tumour."""
     mapped = {
@@ -77,10 +86,7 @@ def read_cases(
     cases["screen_detected"] = cases["screen_detected"].astype(np.int64)
     if "interval_cancers" not in found:
         unused.refuse_unread_interval_cancers(table, found)
-        table.note("No column holds interval cancers, so no screen is taken as followed.")
-    elif (blank := np.isnan(cases["interval_cancers"])).any():
-        rows = name_rows(table.rows[blank])
-        table.note(f"Not followed, since interval cancers are blank: {rows}.")
+        table.note("No column holds interval cancers, so no round is taken as followed.")
 
     by_stage = [part for part in parts if part.is_stage and stages.meaning(part.label) != "all"]
     if not by_stage or options.ignore_stage:
@@ -118,6 +124,10 @@ def check_cases(table: Table, frame: pd.DataFrame, found: Mapping[str, str]) -> 
     if not frame["screened"].any():
         raise table.error("nobody was screened.", column=found["screened"])
     interval = found.get("interval_cancers", "")
+    if interval and (blank := frame["interval_cancers"].isna().to_numpy()).any():
+        table.note(
+            f"Not followed, since interval cancers are blank: {name_rows(table.rows[blank])}."
+        )
     if names.key(interval) == "interval" and (frame["interval_cancers"] == gaps).all():
         raise table.error(
             "this seems to be the time between screens. If it counts interval cancers, "
@@ -163,8 +173,8 @@ def _staged(
     for part in parts:
         try:
             columns[stages.classify(part.label, options.late_from)].append(part.column)
-        except ValueError as cause:
-            raise table.error(f"{part.label!r} {cause}", column=part.column) from None
+        except ValueError as reason:
+            raise table.error(f"{part.label!r} {reason}", column=part.column) from None
     early, late, unknown = (
         pd.DataFrame({c: table.counts(c, blank=True) for c in each}, index=range(len(table)))
         .sum(axis=1, min_count=1)

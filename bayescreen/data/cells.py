@@ -14,11 +14,15 @@ import pandas as pd
 from bayescreen.arrays import Array
 
 #: Spellings of a missing value in any column.
-MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "."])
+MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "."]) | {
+    # The special missing values of SAS and Stata.
+    f".{letter}"
+    for letter in "abcdefghijklmnopqrstuvwxyz_"
+}
 #: In a column of numbers or dates these are missing too; elsewhere they may name a group.
 MISSING_NUMBER = MISSING | {
     *["-", "--", "–", "—", "−", "..", "...", "…", "?", "none", "nd", "nr", "missing", "unknown"],
-    *["not available", "not reported", "not followed", "not applicable"],
+    *["not available", "not reported", "not followed", "not applicable", "not known"],
 }
 
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
@@ -48,6 +52,9 @@ class Grid:
     decimal: str | None = None
     #: The text above the header.
     titles: str = ""
+    #: The statistics package that wrote the file, and for each column its labels' codes.
+    package: str = ""
+    codes: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def keep(self, chosen: Array | slice) -> None:
         """Keep some of the rows, in place."""
@@ -78,7 +85,10 @@ def labelled(cells: Array, missing: frozenset[str] = MISSING) -> tuple[Array, Ar
     """Give each cell's position among the distinct values, and those as text ("" if missing)."""
     # pandas compares strings only up to a NUL, which is harmless: they are padding.
     codes, distinct = pd.factorize(cells)
-    texts = [*map(as_text, distinct), *[""] * bool((codes < 0).any())]
+    texts = [as_text(cell) for cell in distinct]
+    if (codes < 0).any():
+        texts.append("")
+        codes = np.where(codes < 0, len(distinct), codes)
     return codes, np.array(["" if text.lower() in missing else text for text in texts], object)
 
 
@@ -104,4 +114,4 @@ def listing(items: list[str], most: int = 5) -> str:
 def name_rows(rows: Array | list[int]) -> str:
     """Write row numbers for a note."""
     distinct = [str(row) for row in np.unique(rows)]
-    return f"row{'s' * (len(distinct) > 1)} {listing(distinct)}"
+    return f"{'rows' if len(distinct) > 1 else 'row'} {listing(distinct)}"

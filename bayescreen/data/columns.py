@@ -107,10 +107,16 @@ class Columns:
 
     def find(self, name: str, *synonyms: str) -> str | None:
         """Give the column with this name, or else a synonym, in any case and spacing; or None."""
+        if name in self.cells and re.search(r" \(\d+\)$", name):
+            return name
         for wanted in (name, *synonyms):
             if column := self._only(name, self._called({names.key(wanted)}), wanted):
                 return column
         return None
+
+    def has(self, name: str) -> bool:
+        """Whether some column goes by this name."""
+        return name in self.cells or bool(self._called({names.key(name)}))
 
     def require(self, name: str, *synonyms: str) -> str:
         """Give the column as `find` does, or refuse the table."""
@@ -135,7 +141,9 @@ class Columns:
         """List the candidates for each of our names, without choosing or noting anything."""
         found = {}
         for ours in vocabulary.keys() & given.keys():
-            if candidates := self._called({names.key(given[ours])}):
+            if given[ours] in self.cells:
+                found[ours] = [given[ours]]
+            elif candidates := self._called({names.key(given[ours])}):
                 found[ours] = candidates
         for tier in range(3):
             for ours, others in vocabulary.items():
@@ -189,7 +197,7 @@ class Columns:
             if not np.array_equal(self.text(candidates[0]), self.text(other)):
                 raise self.error(
                     f"both {candidates[0]!r} and {other!r} may be {name}, and they differ. "
-                    f"Remove or rename one, or choose with columns={{'{name}': ...}} (--column)."
+                    f"Remove or rename one, or choose it, as in {mapping(name, candidates[0])}."
                 )
         return next(iter(candidates), "")
 
@@ -205,6 +213,11 @@ class Columns:
     def what_it_has(self) -> str:
         """List the columns for a message."""
         return f"The columns are {listing([show(column) for column in self.cells], 20)}."
+
+
+def mapping(ours: str, column: str) -> str:
+    """Spell the option that gives a column a meaning, for Python and the command line."""
+    return f"columns={ {ours: column} } (--column {shlex.quote(f'{ours}={column}')})"
 
 
 def distinct_names(header: list[str]) -> list[str]:

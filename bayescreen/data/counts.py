@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data import cases, names, unused
+from bayescreen.data import cases, follow_up, names, unused
 from bayescreen.data.base import ScreenCounts
 from bayescreen.data.cells import name_rows
 from bayescreen.data.durations import OLDEST
@@ -56,7 +56,7 @@ class Counts(ScreenCounts):
 
 def read_counts(table: Table, options: Options) -> Counts:
     """Interpret and check a table of counts."""
-    found = table.match(names.COUNTS, options.columns)
+    found = _match(table, options)
     parts = cases.find_parts(table, found, options)
     table.need(found, "round", "screened")
     if not any(part.outcome == "screen_detected" for part in parts):
@@ -64,6 +64,7 @@ def read_counts(table: Table, options: Options) -> Counts:
     table = without_count_totals(table, found, [part.column for part in parts], found["round"])
     rounds = read_rounds(table, found["round"])
     _fill_merged(table, found, rounds)
+    follow_up.fill_unscreened(table, found, parts)
     counted = cases.read_cases(table, found, parts, options)
     frame = pd.DataFrame(
         {
@@ -77,27 +78,48 @@ def read_counts(table: Table, options: Options) -> Counts:
             **table.further(found, names.COUNTS),
         }
     )
-    cases.check_cases(table, frame, found)
     cohort, splitting = cohorts(frame)
     if splitting:
         table.note(f"Cohorts are told apart by entry age and {', '.join(map(repr, splitting))}.")
-    unused.warn_of_unused(table, found, "counts")
     order = np.lexsort((frame["round"], cohort))
-    _check_rounds(table, frame, found, cohort, order)
+    table, frame, cohort = (
+        table.take(order),
+        frame.iloc[order].reset_index(drop=True),
+        cohort[order],
+    )
+    _check_rounds(table, frame, found, cohort)
+    found |= follow_up.complete_gaps(table, frame, found, cohort, options)
+    follow_up.place_interval_cancers(table, frame, cohort, options)
+    _need_gaps(table, frame, found, cohort)
+    kept = follow_up.join_unscreened(table, frame, cohort)
+    table, frame, cohort = table.take(kept), frame[kept].reset_index(drop=True), cohort[kept]
+    cases.check_cases(table, frame, found)
+    _check_growth(table, frame, found, cohort, options)
+    unused.warn_of_unused(table, found, "counts")
     counts = Counts(
         name=table.name,
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
         staged=bool(counted),
-        table=frame.iloc[order].reset_index(drop=True),
-        cohort=cohort[order],
-        rows=table.rows[order],
+        table=frame,
+        cohort=cohort,
+        rows=table.rows,
     )
     ends = counts.screen_age + counts.table["years_to_next"].fillna(0).to_numpy()
     if ends.max() > OLDEST:
         cause = f"this round ends at age {ends.max():g}. Are the times in years?"
-        raise table.error(cause, order[ends.argmax()], found.get("years_to_next"))
+        raise table.error(cause, ends.argmax(), found.get("years_to_next"))
     return counts
+
+
+def _match(table: Table, options: Options) -> dict[str, str]:
+    given = dict(options.columns)
+    if "screen" in given:
+        given["round"] = given.pop("screen")
+    vocabulary = dict(names.COUNTS)
+    if options.age_at == "entry" and options.age is None:
+        vocabulary["age"] += f"; {names.PROGRAMME['age'].replace(';', ',')}"
+    return table.match(vocabulary, cases.with_twin(table, given))
 
 
 def _fill_merged(table: Table, found: Mapping[str, str], rounds: Array) -> None:
@@ -165,41 +187,61 @@ def _faults(cohort: Array, rounds: Array) -> tuple[int, int]:
 
 
 def _check_rounds(
-    table: Table, frame: pd.DataFrame, found: Mapping[str, str], cohort: Array, order: Array
+    table: Table, frame: pd.DataFrame, found: Mapping[str, str], cohort: Array
 ) -> None:
-    ordered = frame.iloc[order]
-    rounds = ordered["round"].to_numpy()
-    first = np.diff(cohort[order], prepend=-1) > 0
+    rounds = frame["round"].to_numpy()
+    first = np.diff(cohort, prepend=-1) > 0
     expected = np.where(first, 1, np.roll(rounds, 1) + 1)
-    for k in np.flatnonzero(rounds != expected)[:1]:
-        whose = f"for entry age {ordered['age'].iloc[k]:g}"
-        if rounds[k] < expected[k]:
+    for i in np.flatnonzero(rounds != expected)[:1]:
+        whose = f"for entry age {frame['age'][i]:g}"
+        if rounds[i] < expected[i]:
             cause = (
-                f"round {rounds[k]} is repeated {whose} (also in row {table.rows[order[k - 1]]}). "
+                f"round {rounds[i]} is repeated {whose} (also in row {table.rows[i - 1]}). "
                 "If these are different groups, add a column that tells them apart."
             )
         else:
-            cause = f"round {expected[k]} is missing {whose}, before this round {rounds[k]}."
-            if first[k]:
-                cause += " The age must be that at entry, the same in all of a cohort's rounds."
-        raise table.error(cause, order[k], found["round"])
+            cause = f"round {expected[i]} is missing {whose}, before this round {rounds[i]}."
+            if first[i]:
+                cause += (
+                    " The age must be that at entry, the same in all of a cohort's rounds. If it "
+                    f"is the age at each screen, give {spelt('age_at', 'screen')}."
+                )
+        raise table.error(cause, i, found["round"])
     limits.check("screens", rounds.max(), table.name)
 
-    needed = ~np.roll(first, -1) | ordered["interval_cancers"].notna().to_numpy()
-    for k in np.flatnonzero(needed & ordered["years_to_next"].isna().to_numpy())[:1]:
-        if "years_to_next" not in found:
-            raise table.error(
-                "no column gives the years to the next screen. Add years_to_next, "
-                "or give years_to_next= (--years-to-next)."
-            )
-        cause = "the time to the next screen, or to the end of follow-up, is missing."
-        raise table.error(cause, order[k], found["years_to_next"])
 
-    left = ordered["screened"] - ordered["screen_detected"] - ordered["interval_cancers"].fillna(0)
-    grew = np.empty(len(order), dtype=bool)
-    grew[order] = ~first & (ordered["screened"].to_numpy() > np.roll(left, 1))
+def _need_gaps(table: Table, frame: pd.DataFrame, found: Mapping[str, str], cohort: Array) -> None:
+    needed = (np.diff(cohort, append=-1) == 0) | frame["interval_cancers"].notna().to_numpy()
+    missing = needed & frame["years_to_next"].isna().to_numpy()
+    if missing.any() and "years_to_next" not in found:
+        raise table.error(
+            "no column gives the years to the next screen. Add years_to_next, "
+            f"or give {spelt('years_to_next')}."
+        )
+    cause = (
+        "the time to the next screen, or to the end of follow-up, is missing. Fill it in, or give "
+        f"{spelt('years_to_next')}."
+    )
+    table.refuse(missing, cause, found.get("years_to_next"))
+
+
+def _check_growth(
+    table: Table, frame: pd.DataFrame, found: Mapping[str, str], cohort: Array, options: Options
+) -> None:
+    """Look for rounds with more people than a closed cohort could bring."""
+    screened = frame["screened"]
+    left = screened - frame["screen_detected"] - frame["interval_cancers"].fillna(0)
+    grew = (screened > left.groupby(cohort).shift()).to_numpy()
     if grew.any():
         table.note(
             f"More people were screened in {name_rows(table.rows[grew])} than were left from "
             "the round before. The model takes everyone to have attended every earlier round."
+        )
+    outnumber = (screened > screened.groupby(cohort).transform("first")).to_numpy()
+    if outnumber.any() and not options.age_at and not names.says_entry(found.get("age", "")):
+        table.warn(
+            f"later rounds outnumber the first in {name_rows(table.rows[outnumber])}, which a "
+            "cohort followed from entry cannot do. The ages are taken to be those at entry. If "
+            f"they are those at each screen, give {spelt('age_at', 'screen')}; if not, "
+            f"{spelt('age_at', 'entry')}."
         )

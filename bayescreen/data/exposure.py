@@ -11,6 +11,7 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.cells import name_rows
+from bayescreen.data.columns import mapping
 from bayescreen.data.durations import OLDEST, UNITS
 from bayescreen.data.options import Options
 from bayescreen.data.stage_rows import cells_of, shared_exposure
@@ -161,21 +162,24 @@ def _check_units(table: Table, column: str, frame: pd.DataFrame, settled: bool) 
     share = (followed / screened).where(screen & (followed > 0)).to_numpy()
     # The same person-years on both rows make this 1/2 or less, for a period of two years or more.
     too_many = share < 0.7
-    if settled:
-        return
-    settle = f"If the figures are right, say so with --column 'exposure={column}'."
+    settle = f"If the figures are right, say so with {mapping('exposure', column)}."
     if _holds_years(column):
         unproven = screen & np.isnan(share).all()
         cause = (
             "a screen row needs the number of people screened, but {} seems to be person-years. "
-            f"Put the people here, or in a column 'screened'. {settle}"
+            "Put the people in a further column 'screened'. If this is people, name the column "
+            "'exposure'."
         )
         table.refuse(too_many | (unproven & (frame["exposure"] % 1 > 0).to_numpy()), cause, column)
-        if unproven.any():
-            table.warn(f"{column!r} is taken as people screened on the screen rows. {settle}")
-    elif too_many.any():
+        if unproven.any() and not settled:
+            table.warn(
+                f"{column!r} is taken as people screened on the screen rows. If it holds "
+                f"person-years there too, put the people in a column 'screened'. {settle}"
+            )
+    elif too_many.any() and not settled:
         table.warn(
-            f"the people screened in {name_rows(table.rows[too_many])} yield far more person-years "
-            f"than follow them. {column!r} must hold people for a screen, and person-years for a "
-            f"period; if it holds people throughout, give --column 'screened={column}'. {settle}"
+            f"the people screened in {name_rows(table.rows[too_many])} would yield far more "
+            f"person-years than follow them. {column!r} must hold people for a screen, and "
+            "person-years for a period. If it holds people throughout, give "
+            f"{mapping('screened', column)}. {settle}"
         )

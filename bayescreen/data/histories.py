@@ -18,6 +18,8 @@ from bayescreen.errors import InputError
 
 #: Ages closer than this many years (half a minute) are one moment, written with fewer digits.
 SAME_AGE = 1e-6
+#: A diagnosis more than this many years after a positive screen cannot be put down to it.
+_LONGEST_WORK_UP = 1.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,7 +89,7 @@ class Records:
 
     def _error(self, chosen: Array, cause: str, column: str | None) -> InputError:
         ids = self.frame["id"].iloc[chosen].unique()
-        who = f"id{'s' * (len(ids) > 1)} {listing([*map(_show, ids)])}"
+        who = f"{'ids' if len(ids) > 1 else 'id'} {listing([*map(_show, ids)])}"
         return self.table.error(f"{who}: {cause}", self.positions[chosen[0]], column)
 
     def take(self, order: Array) -> Records:
@@ -140,11 +142,13 @@ def assemble(screens: Records, persons: Records) -> Histories:
         found & (np.bincount(person[positive], minlength=len(ids)) == 0),
         "the endpoint is 'preclinical' (screen-detected), but there is no positive screen.",
     )
+    delay = np.where(positive, end[person] - ages, 0)
     screens.refuse(
-        positive & (ages < end[person] - SAME_AGE),
-        "the positive screen comes before the endpoint. A screen-detected person's history "
-        "ends at that screen, so the two ages must be equal.",
+        positive & ((delay > _LONGEST_WORK_UP) | (np.arange(len(person)) != last[person])),
+        "the positive screen comes before the endpoint by over a year, or before another screen. "
+        "A screen-detected person's history ends at the screen that led to the diagnosis.",
     )
+    _note_delays(persons.table, delay[delay > SAME_AGE])
 
     # Make ages that differ only in their last digits equal, so that later code can compare them.
     entry[seen] = np.minimum(entry[seen], ages[(last - number + 1)[seen]])
@@ -161,6 +165,19 @@ def assemble(screens: Records, persons: Records) -> Histories:
         screens=_without_shared(screens.frame, frame, person),
         person=person,
     )
+
+
+def _note_delays(table: Table, delays: Array) -> None:
+    if len(delays):
+        table.note(
+            "A diagnosis that was confirmed after the positive screen counts at that screen. "
+            f"People for whom this is so: {len(delays):,}."
+        )
+    if slow := (delays > _LONGEST_WORK_UP / 2).sum():
+        table.warn(
+            f"for {slow:,} of the screen-detected, the diagnosis came over six months after the "
+            "positive screen, and counts at that screen. If symptoms led to it, it is clinical."
+        )
 
 
 def _notes(tables: list[Table]) -> Iterable[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.data import names, stages
+from bayescreen.data import names, offsets, stages, unused
 from bayescreen.data.durations import DAYS_A_YEAR, OLDEST
 from bayescreen.data.histories import Histories, Records, assemble
 from bayescreen.data.loading import several_sheets
@@ -23,7 +23,25 @@ _ENDPOINTS = {
     "clinical": "interval, interval cancer, clinically detected, symptomatic",
     "censored": "censor, censoring",
 }
-_RESULTS = {"0": "false, no, negative, neg, n, f", "1": "true, yes, positive, pos, y, t"}
+#: Registries' words for the same. A death from the cancer is none of them: it has a diagnosis.
+_CASE = r"( (breast |lung |prostate |bowel |colorectal )?(cancer|case|diagnosis|tumou?r))?"
+_ENDPOINT_WORDS = {
+    "preclinical": rf"(sdc?|screen(ing)?( detected)?|detected (at|by|on) screen(ing)?){_CASE}",
+    "clinical": rf"(ic|interval( detected)?|clinical(ly)?( detected| diagnosed)?|symptom\w*"
+    rf"|post ?screening|non screen detected){_CASE}",
+    "censored": r"(dead|death|died|deceased)( (of|from))?( (an)?other( causes?)?| non cancer)?"
+    r"|(other( cause)?|non cancer) death|emigra\w+|migrated|moved( away| out| abroad)?"
+    r"|alive( .*(end.*|free|no cancer|without cancer))?|living|lost( to follow ?up)?|ltfu"
+    r"|loss to follow ?up|withdr[ae]w\w*|end( of)? (study|follow ?up|observation|trial)"
+    r"|(study|follow ?up) end(ed)?|(admin\w* |right )?censor\w*( .*)?|no (cancer|event|diagnosis)"
+    r"|(cancer|disease|event) free|healthy|none",
+}
+_RESULTS = {
+    "0": "false, no, negative, neg, n, f, not detected, undetected, no cancer, none, normal, "
+    "no cancer detected, false positive, benign",
+    "1": "true, yes, positive, pos, y, t, detected, cancer, cancer detected, screen detected, "
+    "true positive",
+}
 _SCREEN_COLUMN = re.compile(
     r"(date)?(?:age)?(?:of|at)?(?:screen|screening|assess|exam)(?:no|age|(date))?\d+"
 )
@@ -34,7 +52,13 @@ Found = dict[str, str]
 
 def read_histories(tables: list[Table], options: Options) -> Histories:
     """Interpret one or two tables as histories."""
+    if len(tables) == 1:
+        tables = [offsets.with_ages(tables[0], options)]
     staged = [_take_stage(table, options) for table in tables]
+    recognised = [table.recognise(names.HISTORIES, options.columns) for table in tables]
+    if not any(_has(found, "entry") for found in recognised):
+        for table, found in zip(tables, recognised, strict=True):
+            unused.warn_of_unused(table, {k: v[0] for k, v in found.items()}, "histories")
     histories = _read_layout(tables, options.columns)
     return _with_stage(histories) if any(staged) else histories
 
@@ -272,11 +296,20 @@ def _endpoints(
         )
     else:
         table.need(found, "endpoint_type")
-        columns["endpoint_type"] = table.choices(found["endpoint_type"], _ENDPOINTS, blank=blank)
+        columns["endpoint_type"] = table.choices(
+            found["endpoint_type"], _ENDPOINTS, blank=blank, otherwise=_endpoint
+        )
     columns["age_endpoint"] = _age(table, found, "endpoint", born, blank=blank)
     if _has(found, "last_contact"):
         columns["age_last_contact"] = _age(table, found, "last_contact", born, blank=True)
     return columns
+
+
+def _endpoint(label: str) -> str | None:
+    text = " ".join(names.words(label))
+    return next(
+        (kind for kind, words in _ENDPOINT_WORDS.items() if re.fullmatch(words, text)), None
+    )
 
 
 def _born(table: Table, found: Found, *, blank: bool = False) -> Array | None:
@@ -306,5 +339,8 @@ def _age_at_date(table: Table, column: str, born: Array | None, *, blank: bool) 
 
 def _flags(table: Table, column: str, *, blank: bool = False) -> Array:
     """Read yes or no as 1 or 0, and a blank as NaN."""
-    chosen = table.choices(column, _RESULTS, blank=blank)
+    # Labels in any language will do, if their codes are 0 and 1.
+    codes = {label: f"{code:g}" for label, code in table.codes.get(column, {}).items()}
+    codes = codes if set(codes.values()) <= _RESULTS.keys() else {}
+    chosen = table.choices(column, _RESULTS, blank=blank, otherwise=codes.get)
     return np.where(chosen == "1", 1.0, np.where(chosen == "0", 0.0, np.nan))

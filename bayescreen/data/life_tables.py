@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,11 @@ from numpy.typing import ArrayLike
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.base import card
-from bayescreen.data.cells import listing
-from bayescreen.data.loading import read_table
+from bayescreen.data.life_columns import is_life_table, read_hazards
+from bayescreen.data.loading import load, read_table, several_sheets
 from bayescreen.data.table import Source, Table
-from bayescreen.errors import InputError, unknown
+from bayescreen.data.totals import without_last_total
+from bayescreen.errors import InputError, unknown, warn
 
 #: Name -> the column of the shipped file that holds its qx.
 BUILT_IN = {
@@ -43,8 +44,8 @@ class LifeTable:
         Deaths per person-year at each age; infinite where everyone dies. The last value holds
         at all later ages.
     name, citation : str
-    notes : tuple of str
-        Every interpretation that was made in reading.
+    notes, warnings : tuple of str
+        Every interpretation that was made in reading, and those that are doubtful.
     """
 
     kind: ClassVar[str] = "life table"
@@ -126,7 +127,14 @@ class LifeTable:
 
 
 def life_table(
-    source: LifeTable | Source, *, columns: Mapping[str, str] | None = None, **options: Any
+    source: LifeTable | Source,
+    *,
+    sheet: str | int | None = None,
+    columns: Mapping[str, str] | None = None,
+    select: Mapping[str, object] | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    date_format: str | None = None,
 ) -> LifeTable:
     """Get a life table.
 
@@ -134,24 +142,42 @@ def life_table(
     ----------
     source : str, path, DataFrame or LifeTable
         ``"us-female"`` or ``"us-male"`` (2017), ``"us-female-1980"``, ``"us-male-1980"``, or a
-        table with ``age`` and ``qx`` or ``hazard``.
-    columns, **options
+        table with ``age`` and ``qx``, ``hazard`` or ``lx``, by single years or in bands.
+    sheet : str or int, optional
+        The sheet or R object, such as ``"2017-2019"``.
+    columns : mapping, optional
+        The column to read, such as ``{"qx": "Females qx"}`` or ``{"hazard": "female"}``.
+    select : mapping, optional
+        The rows to read, such as ``{"Year": 2019}``.
+    encoding, decimal, date_format
         As in `read`.
     """
     if isinstance(source, LifeTable):
         return source
     if isinstance(source, str) and source in BUILT_IN:
-        if columns or options.get("select") or options.get("sheet") is not None:
+        if columns or select or sheet is not None:
             raise InputError(f"{source} is built in, and has no sheet, column or rows to choose.")
         return _built_in(source)
     if isinstance(source, str) and re.fullmatch(r"[\w -]+", source) and not os.path.exists(source):
         raise unknown("life table", source, BUILT_IN)
-    table = read_table(source, **options)
-    for ours, theirs in (columns or {}).items():
-        if ours not in names.LIFE_TABLE:
-            raise unknown("column", ours, names.LIFE_TABLE)
-        table.require(theirs)
-    return read_life_table(table, columns or {})
+    columns = dict(columns or {})
+    for ours in columns.keys() - names.LIFE_TABLE.keys():
+        raise unknown("column", ours, names.LIFE_TABLE)
+    tables = load(
+        source,
+        sheet=sheet,
+        select=select,
+        encoding=encoding,
+        decimal=decimal,
+        date_format=date_format,
+        expected=columns.values(),
+    )
+    if len(tables) > 1:
+        raise several_sheets([each for each in tables if is_life_table(each)] or tables)
+    tables[0].need_rows()
+    table = read_life_table(without_last_total(tables[0]), columns)
+    warn(table.warnings)
+    return table
 
 
 @cache
@@ -168,71 +194,9 @@ def _built_in(name: str) -> LifeTable:
 
 def read_life_table(table: Table, columns: Mapping[str, str]) -> LifeTable:
     """Interpret and check a life table."""
-    present = table.recognise(names.LIFE_TABLE, columns)
-    measure = (
-        "hazard" if "hazard" in columns or ("hazard" in present and "qx" not in present) else "qx"
+    read = read_hazards(table, columns)
+    table.note(
+        f"The hazard at age {read.ages[-1]:g}, the last, is taken to hold at all later ages."
     )
-    found = table.match({name: names.LIFE_TABLE[name] for name in ("age", measure)}, columns)
-    table.need(found, "age", measure)
-    ages, open_ended = _ages(table, found["age"])
-    order = np.argsort(ages, kind="stable")
-    _check_ages(table, found, ages, order)
-    cause = "only the last age may be open-ended, but {} is not the last."
-    table.refuse(open_ended & (ages < ages.max()), cause, found["age"])
-
-    column = found[measure]
-    values = table.numbers(column, infinite=measure == "hazard")
-    table.refuse(values < 0, f"{measure} cannot be negative, but this is {{}}.", column)
-    if measure == "qx":
-        table.refuse(values > 1, "qx is a probability, from 0 to 1, but this is {}.", column)
-        if len(order) > 1 and open_ended[order[-1]] and values[order[-1]] == 1:
-            order = order[:-1]
-            table.note("The last row is left out: its qx of 1 is for all later ages together.")
-        with np.errstate(divide="ignore"):
-            values = -np.log1p(-values)
-    elif np.isfinite(values).all() and np.median(values) > 1:
-        cause = "most hazards are above 1 a year. If they are per 1,000, divide them by 1,000."
-        raise table.error(cause, column=column)
-    last = ages[order[-1]]
-    table.note(f"The hazard at age {last:g}, the last, is taken to hold at all later ages.")
-    return LifeTable(ages[order], values[order], table.name, tuple(table.notes))
-
-
-def _ages(table: Table, column: str) -> tuple[Array, Array]:
-    """Read ages written as 50, 50-51 or "100 and over", and mark the open-ended ones."""
-    cells = table.cells[column].astype(object)
-    open_ended = np.zeros(len(table), dtype=bool)
-    for i, text in enumerate(table.text(column)):
-        if match := re.fullmatch(r"(\d+) ?(?:\+|(?:and|or) (?:over|older|above))", text, re.I):
-            cells[i], open_ended[i] = match[1], True
-        elif match := re.fullmatch(r"(\d+) ?(?:[-‐‑‒–—−]|to) ?(\d+)", text):
-            if int(match[2]) != int(match[1]) + 1:
-                cause = f"{text!r} spans several years. A life table needs each year of age."
-                raise table.error(cause, i, column)
-            cells[i] = match[1]
-            table.note("An age such as 50-51 is the year that starts at 50.")
-    ages = replace(table, cells=table.cells | {column: cells}).ages(column, bands=False)
-    table.refuse(ages % 1 > 0, "{} is not a whole year of age.", column)
-    return ages, open_ended
-
-
-def _check_ages(table: Table, found: Mapping[str, str], ages: Array, order: Array) -> None:
-    steps = np.diff(ages[order])
-    for k in np.flatnonzero(steps == 0)[:1]:
-        cause = f"age {ages[order[k]]:g} is repeated."
-        others = {c: pd.unique(table.text(c)) for c in table.columns if c not in found.values()}
-        groups = {c: v for c, v in others.items() if 1 < len(v) <= len(ages) / len(set(ages))}
-        if groups:
-            several = "; ".join(f"{c}: {listing(list(v), 8)}" for c, v in groups.items())
-            example = {column: values[-1] for column, values in groups.items()}
-            cause += (
-                f" The file holds several life tables ({several}). Keep the rows of one, or "
-                f"choose in Python with life_table(path, select={example})."
-            )
-        raise table.error(cause, order[k + 1], found["age"])
-    for k in np.flatnonzero(steps > 1)[:1]:
-        cause = (
-            f"there is a gap between the ages {ages[order[k]]:g} and {ages[order[k + 1]]:g}. "
-            "A life table needs each year of age."
-        )
-        raise table.error(cause, order[k + 1], found["age"])
+    notes, warnings = tuple(table.notes), tuple(table.warnings)
+    return LifeTable(read.ages, read.hazard, table.name, notes, warnings=warnings)

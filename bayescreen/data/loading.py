@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import shlex
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -80,6 +81,8 @@ def load(
             decimal=decimal or grid.decimal,
             date_format=date_format,
             titles=grid.titles,
+            package=grid.package,
+            codes=grid.codes,
         )
         wanted = {c: value for c, value in (select or {}).items() if not lenient or table.find(c)}
         tables.append(_select(table, wanted))
@@ -88,9 +91,10 @@ def load(
 
 def several_sheets(tables: list[Table]) -> InputError:
     """Build the error for a workbook in which the sheet must be chosen."""
-    titles = listing([repr(table.sheet) for table in tables], 20)
+    titles = listing([repr(table.sheet) for table in tables], 60)
+    example = f"sheet={tables[0].sheet!r} (--sheet {shlex.quote(tables[0].sheet)})"
     return InputError(
-        f"{tables[0].name}: several sheets hold a table: {titles}. Choose with sheet= (--sheet)."
+        f"{tables[0].name}: several sheets hold a table: {titles}. Choose one, as in {example}."
     )
 
 
@@ -101,6 +105,10 @@ def _choose(name: str, sheets: Sheets, wanted: str | int | None) -> dict[str, Gr
             chosen = titles[wanted:][:1] if wanted >= 0 else []
         else:
             chosen = [t for t in titles if t.strip().casefold() == wanted.strip().casefold()]
+            # A table inside an R list goes by its own name too.
+            chosen = chosen or [t for t in titles if t.rpartition("$")[2] == wanted]
+            if len(chosen) > 1 and "$" in chosen[0]:
+                raise InputError(f"{name}: {wanted!r} may be {' or '.join(map(repr, chosen))}.")
         if not chosen:
             raise InputError(f"{name}: {unknown('sheet', wanted, map(as_text, titles))}")
         titles = [wanted] if wanted in chosen else chosen[:1]  # type: ignore[list-item]

@@ -42,10 +42,11 @@ COUNTS: Vocabulary = {
     "age": f"age entry, entry age, {_BANDS}, age first screen, age group entry, initial age, "
     "start age, age baseline, baseline age, age randomisation, age randomization",
     "round": "screening round, screen round; screen, screening, exam, examination, visit, "
-    f"screening exam, screening examination, episode, {_SCREEN_TYPES}",
+    f"screening exam, screening examination, episode, study year, trial year, {_SCREEN_TYPES}",
     "screened": "attended, attendees, attenders, examined, women screened, men screened, "
     "people screened, persons screened, participants screened, women examined, total screened, "
-    "screened women, screened men; n, women, men, people, persons, participants, subjects, "
+    "screened women, screened men, screens performed, screening tests, screening mammograms, "
+    "individuals screened, mammograms; n, women, men, people, persons, participants, subjects, "
     "screens, screening exams, screening examinations",
     "screen_detected": "screening detected, screen detections, detected screening, "
     "detected screen, screen found, screen cancers, screen cases; s, detected, sd, sdc",
@@ -120,10 +121,11 @@ SURVIVAL: Vocabulary = {
     "n": "patients, cases, count, alive start, n start, diagnosed; n risk, risk",
 }
 LIFE_TABLE: Vocabulary = {
-    "age": "exact age, age x, ages; x",
+    "age": f"exact age, age x, {_BANDS}, age interval; x",
     "qx": "nqx, 1qx, death probability, probability death, probability dying, "
     "probability dying between ages x x 1, probability dying within one year; q",
     "hazard": "hazard rate, force mortality; mx, nmx, 1mx, death rate, mortality rate",
+    "lx": "",
 }
 VOCABULARIES = (COUNTS, PROGRAMME, HISTORIES, WIDE, RATES, INCIDENCE, LIFE_TABLE, SURVIVAL)
 
@@ -216,5 +218,6 @@ def unit(name: str) -> str:
 
 def per_year(name: str) -> float:
     """Say how many of the units that a name states make a year; 1 if it states none."""
-    first = next(iter(words(name)), "")
-    return UNITS[unit(name) or (first if first in ("months", "weeks", "days") else "y")]
+    parts = [word.rstrip("0123456789") for word in words(name)]
+    within = [word for word in parts if word in ("months", "weeks", "days")]
+    return UNITS[unit(name) or next(iter(within), "y")]

@@ -114,7 +114,9 @@ class Numerals:
         except ValueError:
             values[filled] = [_number(cell) for cell in cells[filled]]
         unread = np.flatnonzero(np.isnan(values) & filled)
-        wrong = [cell.strip().lower() not in MISSING_NUMBER for cell in cells[unread]]
+        wrong = [
+            cell.strip().lower().replace(".?", "._") not in MISSING_NUMBER for cell in cells[unread]
+        ]
         bad[np.flatnonzero(self.is_text)[unread]] = wrong
         self.values[self.is_text] = values
         return self.values, bad

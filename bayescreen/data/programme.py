@@ -71,7 +71,11 @@ def is_programme(table: Table, options: Options) -> bool:
         return True
     if any(map(names.says_entry, table.columns)):
         return False
-    if options.first_age is not None or options.previous is not None:
+    if options.first_age is not None or "first_age" in found:
+        return True
+    # Counts may give the time since the round before, beside the cancers that arose in it.
+    spaced = options.previous is not None or (table.has("previous") and table.has("screen"))
+    if spaced and "age" in found and options.interval_cancers != "before":
         return True
     if options.age is not None or "age" in table.recognise(names.COUNTS, {}):
         return table.find("age_end") is not None and table.find("screen") is not None
@@ -80,7 +84,7 @@ def is_programme(table: Table, options: Options) -> bool:
 
 def read_programme(table: Table, options: Options) -> Programme:
     """Interpret and check a programme's table."""
-    found = table.match(names.PROGRAMME, _mapping(options))
+    found = table.match(names.PROGRAMME, cases.with_twin(table, _mapping(options)))
     parts = cases.find_parts(table, found, options)
     table.need(found, "screen", "screened")
     if not any(part.outcome == "screen_detected" for part in parts):
@@ -92,7 +96,9 @@ def read_programme(table: Table, options: Options) -> Programme:
             column=found["age"],
         )
     fill_merged(table, [found[name] for name in ("age", "screen") if name in found])
-    table = without_count_totals(table, found, [part.column for part in parts], found["screen"])
+    wider = bands.holds_others(table.text(found["age"])) if "age" in found else None
+    columns = [part.column for part in parts]
+    table = without_count_totals(table, found, columns, found["screen"], wider)
     screen = read_screen_types(table, found["screen"])
     ages = _ages(table, found, options)
     counted = cases.read_cases(table, found, parts, options)
@@ -116,6 +122,8 @@ def read_programme(table: Table, options: Options) -> Programme:
     _move_interval_cancers(table, frame, groups, options)
     cases.check_cases(table, frame, found)
     _complete_times(table, frame, found)
+    kept = _without_wider_bands(table, frame, groups)
+    table, frame = table.take(kept), frame[kept].reset_index(drop=True)
     _check_overlap(table, frame, found, groups)
     programme = Programme(name=table.name, table=frame, rows=table.rows, staged=bool(counted))
     _check_ages(table, programme, found)
@@ -202,6 +210,21 @@ def _complete_times(table: Table, frame: pd.DataFrame, found: Mapping[str, str])
         )
 
 
+def _without_wider_bands(table: Table, frame: pd.DataFrame, groups: list[str]) -> Array:
+    """Mark the rows to keep: not one, such as 50-69, that is the sum of narrower bands."""
+    cell = cells_of(frame, ["screen", *groups])
+    start, end = frame["age"].to_numpy(), frame["age_end"].to_numpy()
+    counts = frame[["screened", *cases.OUTCOMES]].fillna(0).to_numpy()
+    kept = np.ones(len(frame), dtype=bool)
+    for i in np.argsort(end - start):
+        inside = kept & (cell == cell[i]) & (start >= start[i]) & (end <= end[i])
+        inside &= end - start < end[i] - start[i]
+        kept[i] = inside.sum() < 2 or (counts[inside].sum(axis=0) != counts[i]).any()
+    if not kept.all():
+        table.note(f"Sums of narrower bands, which are left out: {name_rows(table.rows[~kept])}.")
+    return kept
+
+
 def _check_overlap(
     table: Table, frame: pd.DataFrame, found: Mapping[str, str], groups: list[str]
 ) -> None:
@@ -232,6 +255,18 @@ def _check_ages(table: Table, programme: Programme, found: Mapping[str, str]) ->
                 i,
                 found.get("age"),
             )
+    if frame["first_age"].isna().all():
+        earliest = min(ages[0] for years in programme.screen_ages() for ages in years)
+        if earliest < frame["age"].min():
+            table.warn(
+                f"some people are taken to have been screened from age {earliest:g}, younger than "
+                f"any in the table. Give the age of first invitation with {spelt('first_age')}."
+            )
+    if {"subsequent", "2"} <= set(frame["screen"]):
+        table.warn(
+            "'subsequent' is taken to include second screens, which also have rows of their own. "
+            "If it means the third and later, add the two together as subsequent."
+        )
     if (young := (frame["age"] + 1 <= frame["first_age"]).to_numpy()).any():
         table.warn(
             f"people in {name_rows(table.rows[young])} are younger than the age at which they are "

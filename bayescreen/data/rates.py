@@ -184,7 +184,9 @@ def _sources(
     screened = source != "control"
     if (said != "").any():
         table = replace(table, cells=table.cells | {column: said})
-    elif not (column := rounds.screen_type_column(table.take(screened), found, options)):
+    else:
+        column = rounds.screen_type_column(table.take(screened), found, options) or ""
+    if not column:
         return source, None
     screen_type = np.full(len(table), "", dtype=object)
     screen_type[screened] = rounds.read_screen_types(table.take(screened), column)

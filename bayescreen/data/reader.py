@@ -13,12 +13,13 @@ from bayescreen.data.counts import Counts, read_counts
 from bayescreen.data.histories import Histories
 from bayescreen.data.history_layouts import read_histories
 from bayescreen.data.incidence import Incidence, is_incidence, read_incidence
+from bayescreen.data.life_columns import is_life_table
 from bayescreen.data.life_tables import LifeTable, read_life_table
 from bayescreen.data.loading import load, several_sheets
 from bayescreen.data.options import Options, spelt
 from bayescreen.data.programme import Programme, is_programme, read_programme
 from bayescreen.data.rates import Rates, read_rates
-from bayescreen.data.rounds import rounds_down
+from bayescreen.data.reshaping import rounds_down, stages_across, summed_columns
 from bayescreen.data.survival_columns import is_survival
 from bayescreen.data.survival_tables import SurvivalTable, read_survival
 from bayescreen.data.table import Source, Table
@@ -42,7 +43,7 @@ _VOCABULARIES = {
 }
 #: Kind -> the columns that may be mapped.
 _COLUMNS = {
-    "counts": [*names.COUNTS, *STAGE_COLUMNS, "stage"],
+    "counts": [*names.COUNTS, *STAGE_COLUMNS, "previous", "stage"],
     "programme": [*names.PROGRAMME, *STAGE_COLUMNS, "round", "stage"],
     "histories": [*names.HISTORIES, *names.WIDE, "stage"],
     "rates": [*names.RATES, "round", "stage"],
@@ -53,7 +54,7 @@ _COLUMNS = {
 _OF_SCREENS = ["age", "years_to_next", "last_age", "age_at", "interval_cancers", "late_from"]
 #: Kind -> the options that it takes.
 _OPTIONS = {
-    "counts": _OF_SCREENS,
+    "counts": [*_OF_SCREENS, "previous"],
     "programme": [*_OF_SCREENS, "first_age", "previous"],
     "histories": ["late_from"],
     "rates": ["age", "first_age", "last_age", "previous", "late_from"],
@@ -117,7 +118,7 @@ def read(
     sheet : str or int, optional
         A sheet's or R object's name, or its position from 0; two of them for histories.
     columns : mapping, optional
-        Our name -> your name, for columns that are not recognised.
+        Our name -> your name, for columns that are not recognised. ``"A + B"`` adds two counts.
     select : mapping, optional
         Column -> a value, or a list of them: read only the rows that have these values.
     encoding : str, optional
@@ -125,7 +126,8 @@ def read(
     decimal : {".", ","}, optional
         The decimal mark, where the file does not settle it.
     date_format : str, optional
-        Such as ``"%d/%m/%Y"``, or ``"serial"`` for a spreadsheet's day numbers.
+        Such as ``"%d/%m/%Y"``, or for a count of days whose it is: ``"excel"`` (or ``"serial"``),
+        ``"sas"``, ``"stata"`` or ``"r"``.
 
     Returns
     -------
@@ -173,7 +175,7 @@ def read_all(sources: Sequence[Source | AnyData], **given: Any) -> list[AnyData]
         raise InputError("no data were given.")
     formats = {k: given.pop(k, None) for k in ("sheet", "encoding", "decimal", "date_format")}
     select = dict(given.pop("select", None) or {})
-    options = Options(**given | {"columns": dict(given.get("columns") or {})})
+    options = Options(columns=dict(given.pop("columns", None) or {}), **given)
     several = len(sources) > 1
     found: list[AnyData] = []
     used: set[str] = set()
@@ -182,7 +184,7 @@ def read_all(sources: Sequence[Source | AnyData], **given: Any) -> list[AnyData]
         tables = _load(files, options, select=select, lenient=several, **formats)
         kind = _settle_kind(tables, options)
         own = _applicable(tables, kind, options) if several else options
-        used.update(own.given, own.columns, (c for c in select if any(t.find(c) for t in tables)))
+        used.update(own.given, own.columns, (c for c in select if any(t.has(c) for t in tables)))
         return _interpret(tables, kind, own)
 
     waiting = list(sources)
@@ -265,7 +267,9 @@ def _load(
         if len(found) > 1 and not pair:
             raise several_sheets(found)
         tables += found
-    return [rounds_down(tables[0], options.columns)] if len(tables) == 1 else tables
+    if len(tables) > 1:
+        return tables
+    return [rounds_down(summed_columns(tables[0], options.columns), options.columns)]
 
 
 def _check_names(columns: Mapping[str, str]) -> None:
@@ -301,7 +305,7 @@ def _applicable(tables: list[Table], kind: str, options: Options) -> Options:
     columns = {
         ours: theirs
         for ours, theirs in options.columns.items()
-        if ours in _COLUMNS[kind] and (half or any(table.find(theirs) for table in tables))
+        if ours in _COLUMNS[kind] and (half or any(table.has(theirs) for table in tables))
     }
     unsuited: dict[str, Any] = {name: None for name in options.given if name not in _OPTIONS[kind]}
     return replace(options, columns=columns, **unsuited)
@@ -310,7 +314,7 @@ def _applicable(tables: list[Table], kind: str, options: Options) -> Options:
 def _check_usable(tables: list[Table], kind: str, options: Options) -> None:
     table = tables[0]
     for theirs in options.columns.values():
-        if not any(each.find(theirs) for each in tables):
+        if kind != "life table" and not any(each.has(theirs) for each in tables):
             if kind == "histories" and len(tables) == 1:
                 raise HalfOfHistoriesError(
                     f"{table.name}: there is no column {theirs!r}. Give the table of screens or "
@@ -339,7 +343,8 @@ def _interpret(tables: list[Table], kind: str, options: Options) -> AnyData:
         data = read_histories([without_last_total(each) for each in tables], options)
         main = data.persons
     else:
-        data = _READERS[kind](tables[0], options)
+        table = stages_across(tables[0], options) if kind in ("counts", "programme") else tables[0]
+        data = _READERS[kind](table, options)
         main = data.table
     # `simulate` labels its rows so.
     if "origin" in main and (main["origin"] == "simulated").any():
@@ -364,6 +369,10 @@ def _kind(table: Table, options: Options) -> str | None:
             return "survival table"
         if is_incidence(table, options):
             return "incidence"
+        if shares[best] < 0.5 and (
+            is_life_table(table) or {"qx", "hazard", "lx"} & set(options.columns)
+        ):
+            return "life table"
     if shares[best] < 0.5:
         return None
     return "programme" if best == "counts" and is_programme(table, options) else best

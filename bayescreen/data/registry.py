@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from bayescreen.data import names, stages, unused
 from bayescreen.data.cells import listing, name_rows
+from bayescreen.data.columns import mapping
 from bayescreen.data.options import Options
 from bayescreen.data.table import Table
 from bayescreen.data.totals import means_everyone
@@ -55,8 +55,8 @@ def stage_column(table: Table, found: Mapping[str, str], options: Options) -> st
     named = [c for c in left if names.is_stage(c)] or [c for c in left if _holds_stages(table, c)]
     if len(named) > 1:
         raise table.error(
-            f"both {named[0]!r} and {named[1]!r} may be the stage. Choose with --column "
-            f"{shlex.quote(f'stage={named[0]}')}."
+            f"both {named[0]!r} and {named[1]!r} may be the stage. Choose one, as in "
+            f"{mapping('stage', named[0])}."
         )
     return next(iter(named), None)
 
@@ -66,8 +66,10 @@ def group_columns(table: Table, used: Collection[str | None]) -> list[str]:
     groups, measures = [], []
     for column in [c for c in table.columns if c not in used]:
         words, values = set(names.words(column)), table.values(column)
-        numeric = values.dtype != object
-        measured = values.dtype.kind == "f" or (numeric and not _MEASURES.isdisjoint(words))
+        # Flags such as 1.000* leave a column of numbers as text.
+        fractions = np.mean([bool(re.match(r"\d*\.\d", x)) for x in table.text(column)[:1000]])
+        counted = values.dtype != object and not _MEASURES.isdisjoint(words)
+        measured = values.dtype.kind == "f" or fractions > 0.5 or counted
         if unused.is_derived(column) or (measured and not splits_people(column)):
             measures.append(column)
         else:

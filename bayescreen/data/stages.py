@@ -12,6 +12,7 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.cells import MISSING_NUMBER, labelled, listing
+from bayescreen.data.columns import mapping
 from bayescreen.data.options import Options, spelt
 from bayescreen.data.table import Table
 from bayescreen.errors import InputError
@@ -147,7 +148,7 @@ def stage_column(table: Table, found: Mapping[str, str], options: Options) -> st
             return column
         table.warn(
             f"{column!r} looks like the stage at diagnosis, and is not used. To use it, give "
-            f"--column 'stage={column}'. {TO_IGNORE}"
+            f"{mapping('stage', column)}. {TO_IGNORE}"
         )
     return None
 

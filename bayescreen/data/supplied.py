@@ -71,8 +71,9 @@ def read_previous(
                 "If months are meant, write them as in '24m'."
             )
     if later is not None and later.any():
-        rows = table.take(later)
-        previous[later] = _filled(rows, found, "previous", previous[later], options.previous)
+        previous[later] = _filled(
+            table.take(later), found, "previous", previous[later], options.previous
+        )
     return previous
 
 

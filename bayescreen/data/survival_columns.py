@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import names, registry, stages
 from bayescreen.data.cells import MISSING_NUMBER, labelled, listing, name_rows
+from bayescreen.data.columns import mapping
 from bayescreen.data.durations import UNITS
 from bayescreen.data.options import Options
 from bayescreen.data.table import DASH, Table
@@ -65,7 +65,7 @@ def match(table: Table, options: Options) -> dict[str, str]:
         raise table.error(
             f"{cause}: {listing([*map(repr, net or curves)], 8)}. The model needs cause-specific "
             "or relative survival, since the life table brings the other deaths. Name the column "
-            f"to use, as in --column {shlex.quote(f'survival={(net or curves)[0]}')}."
+            f"to use, as in {mapping('survival', (net or curves)[0])}."
         )
     if net:
         given.setdefault("survival", net[0])
@@ -173,11 +173,11 @@ def _stages_across(table: Table, options: Options) -> dict[str, str]:
 
 
 def _shares(table: Table, column: str) -> tuple[Array, bool]:
-    """Read numbers that may end in %, and say whether they or their name are so marked."""
+    """Read numbers that may end in % or a flag, and say whether they are marked as percentages."""
     text = table.text(column)
     marked = any(cell.endswith("%") for cell in text)
     if table.cells[column].dtype == object:
-        bare = np.array([cell.removesuffix("%").strip() for cell in text], dtype=object)
+        bare = np.array([cell.rstrip("%*#+ ") for cell in text], dtype=object)
         table = replace(table, cells=table.cells | {column: bare})
     values = table.numbers(column, blank=True, small=True)
     return values, marked or not {"percent", "pct", "percentage"}.isdisjoint(names.words(column))
@@ -197,13 +197,13 @@ def _scale(table: Table, column: str, frame: pd.DataFrame, marked: bool) -> floa
             raise table.error(cause, column=column)
         return 1
     table.refuse(values > 125, "{} is neither a proportion nor a percentage.", column)
-    plunge = ((ordered.shift() > 30).sort_index() & (values <= 1) & (values > 0)).to_numpy()
-    unclear = plunge if marked else plunge | (proportions & (values > 0))
+    plunge = (ordered.shift() > 30).sort_index().to_numpy() & (values <= 1)
     cause = (
         "the unit is unclear: {} looks like a proportion, but other rows are percentages. Use one "
         "unit; if it is percentages throughout, end the column's name with (%)."
     )
-    table.refuse(unclear & ~marked, cause, column)
+    if not marked:
+        table.refuse((plunge | proportions) & (values > 0), cause, column)
     if not marked and np.nanmax(values) < 10:
         cause = "{} is too high for a proportion. If these are percentages, end the name with (%)."
         table.refuse(values > 1.25, cause, column)

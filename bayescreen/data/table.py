@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
@@ -18,6 +18,7 @@ from bayescreen.data.cells import MISSING_NUMBER, as_text, labelled, listing, sh
 from bayescreen.data.columns import Columns
 from bayescreen.data.durations import OLDEST, UNITS, years
 from bayescreen.data.numerals import MARK_NAMES, OTHER_MARK, Numerals
+from bayescreen.data.options import spelt
 from bayescreen.errors import InputError
 from bayescreen.files import PathLike
 
@@ -51,6 +52,9 @@ class Table(Columns):
     date_format: str | None = None
     #: The text above the header.
     titles: str = ""
+    #: The statistics package that wrote the file, and for each column its labels' codes.
+    package: str = ""
+    codes: dict[str, dict[str, float]] = field(default_factory=dict)
 
     def numbers(
         self, column: str, *, blank: bool = False, infinite: bool = False, small: bool = False
@@ -69,9 +73,11 @@ class Table(Columns):
         """Read a column of whole numbers from 0 up, as floats."""
         if names.unit(column) in UNITS.keys() - {"year"}:
             raise self.error("this is a time, where a count was expected.", column=column)
-        values, bad = self._parse(column, self.cells[column], "whole")
+        values, bad = self._parse(column, self._with_zeros(column), "whole")
         if bad.any():
-            bare = np.array([_WITH_SHARE.sub("", as_text(c)) for c in self.cells[column]], object)
+            bare = np.array(
+                [_WITH_SHARE.sub("", as_text(c)) for c in self._with_zeros(column)], object
+            )
             values, bad = self._parse(column, bare, "whole")
             self.refuse(bad, "{} is not a number.", column)
             self.note(f"The figures in brackets in {column!r} are left out.")
@@ -102,19 +108,38 @@ class Table(Columns):
         first = None
         if not self.date_format and any(map(dates.needs_order, labels)):
             first = self._date_order
+        numbered = any(dates.COUNT.fullmatch(label) for label in labels[:100])
+        if numbered and self.package and self.date_format in ("serial", "excel"):
+            self.warn(
+                f"the numbers in {column!r} are taken as a spreadsheet's days. If they are this "
+                f"file's own dates, give {spelt('date_format', self.package)}."
+            )
         days = np.full(len(labels), np.nan)
         for k in np.flatnonzero(labels != ""):
             try:
-                days[k] = dates.day_number(labels[k], first, self.date_format)
+                days[k] = dates.day_number(labels[k], first, self.date_format, self.package)
             except ValueError as cause:
                 self.refuse(codes == k, f"{{}} {cause}", column)
         return self._complete(days[codes], column, blank)
 
-    def choices(self, column: str, valid: names.Vocabulary, *, blank: bool = False) -> Array:
-        """Read a column of keywords as the keys of `valid`, with None where one is missing."""
+    def choices(
+        self,
+        column: str,
+        valid: names.Vocabulary,
+        *,
+        blank: bool = False,
+        otherwise: Callable[[str], str | None] = lambda label: None,
+    ) -> Array:
+        """Read a column of keywords as the keys of `valid`, with None where one is missing.
+
+        `otherwise` gives the key for a label that `valid` lacks, or None.
+        """
         meaning = {k: ours for ours in valid for t in names.tiers(ours, valid[ours]) for k in t}
         codes, labels = labelled(self.cells[column])
-        chosen = np.array([meaning.get(_keyword(label)) for label in labels], dtype=object)
+        chosen = np.array(
+            [meaning.get(_keyword(x)) or (otherwise(x) if x else None) for x in labels],
+            dtype=object,
+        )
         wrong = pd.isna(chosen) & (labels != "")
         self.refuse(wrong[codes], f"{{}} is not one of {', '.join(valid)}.", column)
         renamed = [
@@ -166,6 +191,15 @@ class Table(Columns):
         if kept:
             self.note(f"Further columns: {listing([*map(repr, kept)], 20)}.")
         return kept
+
+    def _with_zeros(self, column: str) -> Array:
+        """Give a column's cells, with 0 again where a label such as "None" stood for it."""
+        cells = self.cells[column]
+        for label, code in self.codes.get(column, {}).items():
+            if code == 0 and label.lower() not in MISSING_NUMBER - {"none"}:
+                self.note(f"In {column!r}, the label {label!r} stands for 0.")
+                cells = np.where(self.text(column) == label, 0, cells)
+        return cells
 
     def _complete(self, values: Array, column: str, blank: bool) -> Array:
         if not blank:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -41,7 +41,11 @@ def without_last_total(table: Table) -> Table:
 
 
 def without_count_totals(
-    table: Table, found: Mapping[str, str], parts: list[str], rounds: str
+    table: Table,
+    found: Mapping[str, str],
+    parts: list[str],
+    rounds: str,
+    maybe: Array | None = None,
 ) -> Table:
     """Check and leave out the totals of a table of screens and cases."""
     measures = [found[n] for n in ("screened", "screen_detected", "interval_cancers") if n in found]
@@ -49,7 +53,8 @@ def without_count_totals(
     codes, labels = pd.factorize(table.text(rounds))
     numbers = np.array([round_number(label) for label in labels], dtype=float)
     first = numbers == np.nanmin(numbers, initial=1)
-    return without_totals(table, sums, people=(found["screened"], first[codes]))
+    people = (found["screened"], first[codes])
+    return without_totals(table, sums, people=people, keys=[rounds], maybe=maybe)
 
 
 def without_totals(
@@ -58,20 +63,28 @@ def without_totals(
     *,
     people: tuple[str, Array] | None = None,
     rounded: str | None = None,
+    keys: Collection[str] = (),
+    maybe: Array | None = None,
 ) -> Table:
     """Check every total and subtotal against the columns in `sums`, and leave them out.
 
     A total may sum all rows, those since the total before, or those that share its labels.
     `people` names a column whose total may instead count only some rows, and marks them.
-    `rounded` names one whose rows may each have been rounded.
+    `rounded` names one whose rows may each have been rounded. In the columns `keys`, "All" can only
+    be a total. `maybe` marks further rows that are totals if they add up.
     """
     labels = {c: labelled(table.cells[c], MISSING_NUMBER) for c in table.cells if c not in sums}
     certain, possible = np.zeros((2, len(table)), dtype=bool)
-    for codes, texts in labels.values():
+    for column, (codes, texts) in labels.items():
         words = [(k, text) for k, text in enumerate(texts) if text[:1].isalpha()]
-        for marks, test in [(certain, names.is_total), (possible, means_everyone)]:
+        for marks, test in [
+            (certain, names.is_total),
+            (certain if column in keys else possible, means_everyone),
+        ]:
             marked = np.isin(codes, [k for k, text in words if test(text)])
             marks |= marked & ~marked.all()
+    if maybe is not None:
+        possible |= maybe
     detail = ~(certain | possible)
     if detail.all():
         return table
@@ -111,7 +124,7 @@ def without_totals(
             raise table.error(cause, i, wrong[0])
     if dropped.any():
         table.note(f"Totals that add up, and are left out: {name_rows(table.rows[dropped])}.")
-    if (kept := possible & ~dropped).any():
+    if (kept := possible & ~dropped & (True if maybe is None else ~maybe)).any():
         table.note(f"Read as a group, since it is no sum of others: {name_rows(table.rows[kept])}.")
     return table.take(~dropped)
 

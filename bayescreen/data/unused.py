@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import shlex
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from bayescreen.arrays import Array
 from bayescreen.data import names
+from bayescreen.data.columns import mapping
 from bayescreen.data.table import Table
 
 _DERIVED = re.compile(
@@ -77,12 +77,14 @@ def refuse_unread_interval_cancers(table: Table, found: Mapping[str, str]) -> No
     """Refuse to take nobody as followed while a further column may hold the interval cancers."""
     for column in _left(table, found):
         text = " ".join(names.words(column))
-        if re.search(_SIGNS["interval_cancers"][0], text) and not re.search(_TIME, text):
+        is_time = re.search(_TIME, text) and not re.search(r"cancer|\bcases\b|\d", text)
+        if re.search(_SIGNS["interval_cancers"][0], text) and not is_time:
             cause = "there is no column for interval_cancers. "
             if is_derived(column):
                 cause += f"{column!r} is a rate, but the number of cases is needed."
             else:
-                cause += f"If {column!r} holds them, give {_mapping('interval_cancers', column)}."
+                cause += f"If {column!r} holds them, give {mapping('interval_cancers', column)}."
+                cause += " If it holds some, name all the parts there, as in 'A + B'."
             raise table.error(f"{cause} If no screen was followed, remove that column.")
 
 
@@ -97,7 +99,7 @@ def warn_of_unused(table: Table, found: Mapping[str, str], kind: str) -> None:
             if re.search(pattern, text) and (ours != "interval_cancers" or _counts(table, column)):
                 table.warn(
                     f"{column!r} is not used, but may be {what}. If so, give "
-                    f"{_mapping(ours, column)}; if not, {_TO_SILENCE}."
+                    f"{mapping(ours, column)}; if not, {_TO_SILENCE}."
                 )
                 break
         else:
@@ -123,7 +125,7 @@ def _warn_of_more_cases(table: Table, found: Mapping[str, str], column: str, tex
     elif "interval_cancers" not in found and re.search(r"\b(cancers?|cases|tumou?rs)\b", text):
         table.warn(
             f"{column!r} is not used, and no screen is taken as followed. If it holds the interval "
-            f"cancers, give {_mapping('interval_cancers', column)}; if not, {_TO_SILENCE}."
+            f"cancers, give {mapping('interval_cancers', column)}; if not, {_TO_SILENCE}."
         )
 
 
@@ -133,7 +135,3 @@ def _left(table: Table, found: Mapping[str, str]) -> list[str]:
 
 def _counts(table: Table, column: str) -> bool:
     return table.values(column).dtype != object and not re.search(_TIME, column.lower())
-
-
-def _mapping(ours: str, column: str) -> str:
-    return f"--column {shlex.quote(f'{ours}={column}')}"

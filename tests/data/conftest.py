@@ -1,3 +1,6 @@
+import re
+import shlex
+
 import pandas as pd
 import pytest
 
@@ -27,3 +30,50 @@ def trial():
             "years_to_next": 1.0,
         }
     )
+
+
+@pytest.fixture
+def advice():
+    """Turn the first flags that a message gives in brackets into the arguments of `read`."""
+
+    def follow(message):
+        flags = re.search(r"\((--[\w-]+ (?:'[^']*'|[^')])+)\)", str(message))[1]
+        words, options = shlex.split(flags), {}
+        for flag, value in zip(words[::2], words[1::2], strict=True):
+            name = flag[2:].replace("-", "_")
+            if name in ("column", "select"):
+                options.setdefault(name.replace("column", "columns"), {}).update(
+                    [value.split("=", 1)]
+                )
+            else:
+                options[name] = value
+        return options
+
+    return follow
+
+
+@pytest.fixture
+def refusal():
+    """Give the message with which a call is refused."""
+    from bayescreen.errors import InputError
+
+    def message(function, *arguments, **options):
+        with pytest.raises(InputError) as caught:
+            function(*arguments, **options)
+        return str(caught.value)
+
+    return message
+
+
+@pytest.fixture
+def reads_back(tmp_path):
+    """Check that data come back the same from their table and from their CSV file."""
+    from bayescreen.data import read
+
+    def check(data):
+        data.to_csv(tmp_path / "again.csv")
+        for again in (read(data.table), read(tmp_path / "again.csv")):
+            assert (again.kind, again.staged) == (data.kind, data.staged)
+            pd.testing.assert_frame_equal(again.table, data.table)
+
+    return check

@@ -214,3 +214,77 @@ def test_dataframes_in_other_shapes_and_types(trial):
         trial.set_index("round").drop(columns="age").T,
     ):
         assert_frame_equal(read(frame, age=55).table, trial)
+
+
+@pytest.mark.parametrize("first", ["", "n/a", "0"])
+def test_interval_cancers_that_lead_up_to_their_round(write, first, advice):
+    path = write(HEADER + f"55,1,9000,60,{first},2\n55,2,8000,30,14,2\n55,3,7000,25,12,2")
+    (warning,) = read(path).warnings
+    data = read(path, **advice(warning))
+    assert data.table["interval_cancers"].fillna(-1).tolist() == [14, 12, -1]
+    assert data.warnings == read(path, interval_cancers="after").warnings == ()
+
+
+def test_the_time_since_the_round_before_gives_the_time_to_the_next(write):
+    path = write(
+        "Round,Months since previous screen,Screened,Interval cancers,Detected\n"
+        "1,,9000,,60\n2,18,8000,14,30\n3,36,7000,12,25\n"
+    )
+    data = read(path, age=55, interval_cancers="before")
+    assert data.screen_age.tolist() == [55, 56.5, 59.5]
+    assert data.table["interval_cancers"].fillna(-1).tolist() == [14, 12, -1]
+
+
+@pytest.mark.parametrize("nobody", ["0,0", "-,-", ","])
+def test_years_with_nobody_screened_are_follow_up(write, nobody):
+    rows = f"1,900,9,2\n2,{nobody},3\n3,800,7,1\n4,{nobody},4\n5,{nobody},5\n"
+    table = read(write("Study year,Screened,Detected,Interval cancers\n" + rows), age=55).table
+    assert table.iloc[:, 1:].to_numpy().tolist() == [[1, 900, 9, 5, 2], [2, 800, 7, 10, 3]]
+
+
+def test_with_no_interval_cancers_no_round_is_followed(trial, advice, refusal):
+    data = read(trial.drop(columns="interval_cancers"))
+    assert data.table["interval_cancers"].isna().all()
+    assert "no round is taken as followed" in data.notes[0]
+    hidden = trial.rename(columns={"interval_cancers": "Symptomatic"})
+    assert_frame_equal(read(hidden, **advice(refusal(read, hidden))).table, trial)
+    hidden = trial.rename(columns={"interval_cancers": "Other cancers"})
+    assert_frame_equal(read(hidden, **advice(read(hidden).warnings[0])).table, trial)
+
+
+@pytest.mark.parametrize(
+    ("names", "columns"),
+    [
+        (["Invasive cancers detected", "In situ cancers detected"], {}),
+        (["screen_detected_invasive", "screen_detected_dcis"], {}),
+        (["Ductal", "Other"], {"screen_detected": "Ductal + Other"}),
+    ],
+)
+def test_parts_add_up(trial, names, columns):
+    parts = {names[0]: trial["screen_detected"] - 10, names[1]: 10}
+    frame = trial.drop(columns="screen_detected").assign(**parts)
+    assert_frame_equal(read(frame, columns=columns).table, trial)
+
+
+def test_interval_cancers_by_year_are_not_passed_over(trial):
+    parts = {"Interval cancers, year 1": 5, "Interval cancers, year 2": [10, 5, 4]}
+    frame = trial.drop(columns="interval_cancers").assign(**parts)
+    with pytest.raises(InputError, match=r"name all the parts there, as in 'A \+ B'"):
+        read(frame)
+    assert_frame_equal(read(frame, columns={"interval_cancers": " + ".join(parts)}).table, trial)
+
+
+def test_the_second_of_two_equal_names_can_be_mapped(write):
+    path = write("age,round,screened,Cases,Cases,years_to_next\n55,1,900,9,2,1")
+    data = read(path, columns={"interval_cancers": "Cases (2)"})
+    assert (data.screen_detected, data.interval_cancers) == (9, 2)
+    data = read(path, columns={"screen_detected": "Cases (2)", "interval_cancers": "Cases"})
+    assert (data.screen_detected, data.interval_cancers) == (2, 9)
+
+
+@pytest.mark.parametrize("total", ["Overall", "All rounds", "Combined"])
+def test_a_column_for_all_rounds_is_a_total(write, total):
+    text = f",R1,R2,{total}\nScreened,900,800,1700\nDetected,9,4,13\nInterval cancers,2,3,5\n"
+    assert read(write(text), age=55, years_to_next=1).screen_detected == 13
+    with pytest.raises(InputError, match=f"row 3, column '{total}': the total is 14"):
+        read(write(text.replace("13", "14")), age=55, years_to_next=1)

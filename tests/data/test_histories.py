@@ -157,7 +157,7 @@ def test_the_simulated_cohort(shared):
         ("screens", 4, "id", 999, "id 999: has screens, but no record"),
         ("persons", 3, "id", 901, "row 4: id 901: the id is repeated"),
         ("persons", 3, "age_endpoint", 50, "id 904: the endpoint comes before entry"),
-        ("persons", 3, "endpoint_type", "dead", "'dead' is not one of preclinical"),
+        ("persons", 3, "endpoint_type", "cancer death", "'cancer death' is not one of preclinical"),
     ],
 )
 def test_contradictions(screens, persons, table, row, column, value, message):
@@ -182,3 +182,61 @@ def test_one_table_of_the_two(screens, persons):
 def test_a_misspelt_entry_age_is_not_replaced_by_the_first_screen(screens, persons):
     with pytest.raises(InputError, match="meant to be 'age_entry'"):
         read(screens, persons[:3].rename(columns={"age_entry": "age_entyr"}))
+
+
+def test_a_diagnosis_after_the_positive_screen_counts_at_the_screen(screens, persons):
+    data = read(screens, persons.replace(63.5, 63.7))
+    assert_holds(data, screens, persons)
+    assert any("counts at that screen" in note for note in data.notes)
+    assert not data.warnings
+    assert "over six months" in read(screens, persons.replace(63.5, 64.2)).warnings[0]
+    with pytest.raises(InputError, match="by over a year"):
+        read(screens, persons.replace(63.5, 65))
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["Died", "Screen-detected cancer", "Interval breast cancer", "Lost to follow-up"],
+        ["death_other_cause", "SD", "IC", "End of study"],
+        ["Emigration", "detected at screening", "Clinically diagnosed", "alive, cancer-free"],
+    ],
+)
+def test_registries_words_for_endpoints(screens, persons, words):
+    assert_holds(read(screens, persons.assign(endpoint_type=words)), screens, persons)
+
+
+def test_an_entry_age_by_another_name_is_a_warning(screens, persons, advice):
+    persons = persons[:3].rename(columns={"age_entry": "Age when randomised"})
+    (warning,) = read(screens, persons).warnings
+    assert read(screens, persons, **advice(warning)).persons["age_entry"][1] == 61
+
+
+def test_days_from_entry_with_the_codes_of_the_nlst(write):
+    path = write(
+        "pid,age,scr_res0,scr_res1,scr_days0,scr_days1,can_scr,candx_days,canc_free_days,de_stag\n"
+        "7,60,1,10,0,365.25,0,.N,1461,.N\n8,65,2,4,0,730.5,1,1200,1199,120\n"
+        "9,70,1,15,0,.M,3,730.5,730,400\n"
+    )
+    data = read(path, late_from="III")
+    assert data.persons.to_numpy().tolist() == [
+        [7, 60, "censored", 64, "unknown"],
+        [8, 65, "preclinical", 67, "early"],
+        [9, 70, "clinical", 72, "late"],
+    ]
+    assert data.screens.to_numpy().tolist() == [[7, 60, 0], [8, 65, 0], [8, 67, 1], [9, 70, 0]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,Age at randomisation,Months to screen 1,Months to screen 2,Endpoint,Months to exit\n"
+        "1,60,0,24,screen-detected,25\n",
+        "id,age_entry,screen_days,result,endpoint_type,days_to_exit\n"
+        "1,60,0,0,preclinical,750\n1,60,730.5,1,preclinical,750\n",
+    ],
+)
+def test_times_from_entry_in_other_layouts(write, text):
+    data = read(write(text))
+    assert data.persons.to_numpy().tolist() == [[1, 60, "preclinical", 62]]
+    assert data.screens["age_assess"].tolist() == [60, 62]

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import integrate
 
+from bayescreen.cli import reading
 from bayescreen.data import LifeTable, life_table, read
 from bayescreen.errors import InputError
 
@@ -68,7 +69,7 @@ def test_a_column_for_each_sex_must_be_chosen(write):
     path = write(
         "Exact age,Male,Female\n,Death probability,Death probability\n0,0.2,0.1\n1,0.2,0.1\n"
     )
-    with pytest.raises(InputError, match="no column for qx"):
+    with pytest.raises(InputError, match="'Male Death probability', 'Female Death probability'"):
         life_table(path)
     table = life_table(path, columns={"qx": "Female death probability"})
     assert table.survival(1, 0) == pytest.approx(0.9)
@@ -81,13 +82,14 @@ def test_a_column_for_each_sex_must_be_chosen(write):
             "age,qx\n50,0.1\n52,0.1",
             "row 3, column 'age': there is a gap between the ages 50 and 52",
         ),
-        ("age,qx\n50-54,0.1\n55-59,0.1", "spans several years"),
+        ("age,qx\n50-54,0.1\n60-64,0.1", "a gap between the ages 50 and 60"),
+        ("age,qx\n50-59,0.1\n55-64,0.1", "an overlap"),
         ("age,qx\n50,3.1\n51,3.4", "qx is a probability"),
         ("age,hazard\n50,3.1\n51,3.4", "per 1,000"),
         ("age,hazard\n50,-0.1", "cannot be negative"),
         (
             "sex,age,qx\nf,0,0.1\nm,0,0.2",
-            r"several life tables \(sex: f, m\).*select=\{'sex': 'm'\}",
+            r"several life tables: 'sex' is 'f', 'm'.*select=\{'sex': 'm'\}",
         ),
     ],
 )
@@ -99,3 +101,76 @@ def test_refusals(write, text, message):
 def test_a_misspelt_name():
     with pytest.raises(InputError, match="Did you mean 'us-female'"):
         life_table("us_female")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Men,,,Women,\nAge,qx,lx,,qx,lx\n60,0.3,1000,,0.1,1000\n61,0.3,700,,0.2,900\n",
+        "age,qx_male,qx_female\n60,0.3,0.1\n61,0.3,0.2\n",
+        "Age,qx,,Age,qx\n60,0.3,,60,0.1\n61,0.3,,61,0.2\n",
+        "Males,,,Females,\nAge,qx,,Age,qx\n60,0.3,,60,0.1\n61,0.3,,61,0.2\n",
+        "Period,Sex,Age,ax,qx\n2018-20,m,60,0.5,0.3\n2018-20,m,61,0.4,0.3\n2018-20,m,,,\n"
+        "2019-21,m,60,0.5,0.4\n2019-21,m,61,0.5,0.4\n2019-21,f,60,0.4,0.1\n2019-21,f,61,0.5,0.2\n",
+    ],
+)
+def test_the_advised_choice_gives_that_table(write, text, advice, refusal):
+    path = write(text)
+    for reader in (life_table, read):
+        table = reader(path, **advice(refusal(reader, path)))
+        assert table.survival([61, 62], 60) == pytest.approx([0.9, 0.72])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,qx,x,qx,x,qx\n60,0.1,62,0.3,64,0.5\n61,0.2,63,0.4,,\n",
+        "Age,qx per 1000\n60,100\n61,200\n62,300\n63,400\n64,500\n",
+        "Age,lx,Lx\n60,10000,9500\n61,9000,8100\n62,7200,6120\n63,5040,4032\n64,3024,2268\n"
+        "65,1512,2000\n",
+    ],
+)
+def test_panels_scales_and_survivors(write, text):
+    table = read(write(text))
+    assert table.ages.tolist() == [60, 61, 62, 63, 64]
+    assert -np.expm1(-table.hazard) == pytest.approx([0.1, 0.2, 0.3, 0.4, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("header", "ages"),
+    [
+        ("Age group,nqx,nMx", ["<1 year", "1-4 years", "5-9 years", "10-14 years", "15+ years"]),
+        ("Age (x),q(x n),m(x n)", [0, 1, 5, 10, 15]),
+        ("Age,qx,mx", ["0–1", "1–5", "5–10", "10–15", "15 and over"]),
+    ],
+)
+def test_an_abridged_table_has_one_hazard_in_each_band(write, header, ages):
+    rates, widths = np.array([0.02, 0.001, 0.002, 0.003, 0.1]), [1, 4, 5, 5, np.inf]
+    rows = zip(ages, -np.expm1(-rates * widths), rates, strict=True)
+    table = read(write("\n".join([header, *(",".join(map(str, row)) for row in rows)])))
+    assert table.hazard == pytest.approx(np.repeat(rates, [1, 4, 5, 5, 1]))
+    assert not table.warnings
+
+
+def test_qx_at_every_fifth_age_may_be_for_one_year_or_five(write):
+    text = "age,{}\n50,0.01\n55,0.02\n60,0.03\n"
+    assert "name it nqx" in life_table(write(text.format("qx"))).warnings[0]
+    assert life_table(write(text.format("nqx"))).survival(65, 50) == pytest.approx(
+        0.99 * 0.98 * 0.97
+    )
+    assert life_table(write(text.format("1qx"))).survival(55, 50) == pytest.approx(0.99**5)
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "hazard"),
+    [
+        ("ons-uk.xlsx", ("2017-2019", ["qx=Females qx"], None), -np.log1p(-0.005054)),
+        ("hmd-usa-female.txt.gz", (None, None, ["Year=2019"]), -np.log1p(-0.00695)),
+        ("baclava-all_cause_rates.RData", (None, ["hazard=female"], None), 0.010805),
+    ],
+)
+def test_real_tables_as_published_give_the_known_values(shared, name, flags, hazard):
+    path = str(shared / "life-tables" / name)
+    assert reading.life_table(path, *flags).hazard[60] == pytest.approx(hazard, abs=5e-7)
+    with pytest.raises(InputError, match=r"\(--life-(sheet|column|select) "):
+        reading.life_table(path, None, None, None)

@@ -63,3 +63,111 @@ def test_columns_that_would_change_the_meaning_unseen(write):
         read(write(HEADER.replace("exposure", "exposure (months)") + "control,0,5,9,900"))
     with pytest.raises(InputError, match="column 'previus': is this meant to be 'previous'"):
         read(write(HEADER.replace("\n", ",previus\n") + "screen,,,9,900,2"))
+
+
+AGED = "age,source,start,end,previous,cases,exposure\n"
+
+
+def test_with_a_first_age_bands_are_averaged_over(write, reads_back):
+    path = write(AGED + "50-54,screen,,,2,40,9000\n50-52,control,0,5,,9,900\n60,screen,,,4,4,900")
+    data = read(path, first_age=50)
+    assert [[ages.tolist() for ages in row] for row in data.screen_ages()] == [
+        [[50.5, 52.5], [51.5, 53.5], [50.5, 52.5, 54.5]],
+        [[50.5], [51.5], [52.5]],
+        [[52, 56, 60]],
+    ]
+    assert not data.warnings
+    reads_back(data)
+    with pytest.raises(InputError, match="row 2, column 'age': nobody of this age"):
+        read(path, first_age=54)
+
+
+def test_without_a_first_age_the_youngest_row_serves(write):
+    cohort = read(write(AGED + "55,screen,,,,9,900\n57,screen,,,2,4,900\n59,screen,,,2,4,900"))
+    assert [row[0].tolist() for row in cohort.screen_ages()] == [[55], [55, 57], [55, 57, 59]]
+    assert list(cohort.table) == ["source", "start", "end", "cases", "exposure", "age", "previous"]
+    assert not cohort.warnings
+    band = read(write(AGED + "60-69,screen,,,3,4,900"))
+    assert band.screen_ages()[0][0].tolist() == [62, 65]
+    assert "--first-age" in band.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Episode,source,start,end,cases,exposure\nPrevalent,screen,,,9,900\n"
+        "Incident,screen,,,4,800\nIncident,interval,0,1,2,790\n,control,0,5,9,900\n",
+        "Kind,source,start,end,cases,exposure\ninitial,screen,,,9,900\n"
+        "repeat,screen,,,4,800\nrepeat,interval,0,1,2,790\n-,control,0,5,9,900\n",
+        "source,start,end,cases,exposure\nFirst screen,,,9,900\nSubsequent screen,,,4,800\n"
+        "Interval after subsequent screen,0,1,2,790\nControl,0,5,9,900\n",
+        "round,source,start,end,cases,exposure\n1,screen,,,9,900\n"
+        "2,screen,,,4,800\n2,interval,0,1,2,790\n,control,0,5,9,900\n",
+    ],
+)
+def test_the_type_of_screen_is_used(write, text, reads_back):
+    with pytest.raises(InputError, match=r"row 3: a later screen needs .*--previous"):
+        read(write(text), age=60)
+    data = read(write(text), age=60, previous="18m")
+    assert data.table["previous"].fillna(0).tolist() == [0, 1.5, 1.5, 0]
+    reads_back(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "expected"),
+    [
+        ("Months since last mammogram", ["0", "12", "30"], [1, 2.5]),
+        ("Time since prior screen (days)", ["", "365.25", "730.5"], [1, 2]),
+        ("Interval since previous round (months)", ["First", "9-15", "21 to 27"], [1, 2]),
+        ("previous", ["none", "1-2 years", "30m-42m"], [1.5, 3]),
+    ],
+)
+def test_the_time_since_the_screen_before(write, name, cells, expected):
+    rows = "".join(f"screen,,,5,900,{cell}\n" for cell in cells)
+    previous = read(write(HEADER.replace("\n", f",{name}\n") + rows)).table["previous"]
+    assert previous.fillna(0).tolist() == [0, *expected]
+
+
+def test_a_column_that_may_bear_on_the_model_is_a_warning(write, advice):
+    path = write(HEADER.replace("\n", ",Years since she last came\n") + "screen,,,5,900,3\n")
+    (warning,) = read(path).warnings
+    data = read(path, **advice(warning))
+    assert (data.table["previous"][0], data.warnings) == (3, ())
+
+
+@pytest.mark.parametrize(
+    ("unit", "periods", "ends"),
+    [
+        (" (months)", ["0,5", "6,11", "12,23"], [0.5, 1, 2]),
+        (" (months)", ["0,23"], [2]),
+        (" (months)", ["1,12", "13,24"], [1, 2]),
+        (" (months)", ["0,12", "13,24"], [1, 2]),
+        (" (months)", ["0,12", "12,24"], [1, 2]),
+        ("", ["0m,11m", "12m,23m"], [1, 2]),
+        ("", ["0,0", "1,1"], [1, 2]),
+        (" (days)", ["0,364", "365,729"], [365 / 365.25, 730 / 365.25]),
+    ],
+)
+def test_periods_in_whole_units_leave_no_gaps(write, unit, periods, ends):
+    rows = "".join(f"interval,{period},5,900\n" for period in periods)
+    table = read(write(f"source,start{unit},end{unit},cases,exposure\n{rows}")).table
+    assert table["end"].tolist() == pytest.approx(ends)
+    assert table["start"].tolist() == pytest.approx([0, *ends[:-1]])
+
+
+def test_people_and_person_years_are_told_apart(write, advice):
+    rows = "screen,,,9,{}\ninterval,0,2,4,{}\n"
+    for name, options in [("Woman-years", {}), ("Years at risk", {"exposure": "Years at risk"})]:
+        with pytest.raises(InputError, match=r"row 2, .* needs the number of people"):
+            read(write(HEADER.replace("exposure", name) + rows.format(1790, 1790)), columns=options)
+    for text, options in [
+        (HEADER.replace("exposure", "Men screened") + rows.format(900, 900), {}),
+        (HEADER.replace("exposure", "Persons") + rows.format(900, 900), {"exposure": "Persons"}),
+        (HEADER.replace("exposure", "Women,Woman-years") + rows.format("900,1800", ",1800"), {}),
+        (HEADER.replace("exposure", "Person-years") + rows.format(900, 1800), {}),
+    ]:
+        data = read(write(text), columns=options)
+        assert (data.table["exposure"].tolist(), data.warnings) == ([900, 1800], ())
+    path = write(HEADER + rows.format(900, 900))
+    (warning,) = read(path).warnings
+    assert read(path, **advice(warning)).table["exposure"].tolist() == [900, 1800]

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from bayescreen.data.cells import Grid, as_text
-from bayescreen.data.formats import delimited, frames, spreadsheets
+from bayescreen.data.formats import delimited, frames, spreadsheets, typed
 from bayescreen.data.formats.raw import read_bytes
 from bayescreen.data.table import Source
 from bayescreen.errors import InputError
@@ -39,8 +39,8 @@ def open_source(source: Source, encoding: str | None, decimal: str | None) -> tu
     raw = read_bytes(path)
     if raw.startswith(_WORKBOOKS):
         return name, spreadsheets.open_workbook(raw, name)
-    if found := frames.read_typed(raw, name, encoding):
-        return name, {key: partial(frames.from_frame, frame, name) for key, frame in found.items()}
+    if found := typed.read_typed(raw, name, encoding):
+        return name, {key: partial(each.grid, name) for key, each in found.items()}
     for start, what in _NO_TABLE.items():
         if raw.startswith(start):
             raise InputError(f"{name}: this is {what}, not a table.")

@@ -1,12 +1,9 @@
-"""DataFrames, and the formats that keep names and types: Parquet, SAS, Stata, SPSS and R."""
+"""DataFrames as grids of cells."""
 
 from __future__ import annotations
 
-import importlib
-import io
-import re
-import warnings
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -15,26 +12,35 @@ from bayescreen import limits
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.cells import Grid, as_text
-from bayescreen.errors import InputError
 
-#: Suffix -> the format's name, the module that reads it, and the extra that installs that.
-_FORMATS = {
-    "parquet": ("Parquet", "pyarrow.parquet", "parquet"),
-    "sas7bdat": ("SAS", "pyreadstat", "stats"),
-    "xpt": ("SAS", "pyreadstat", "stats"),
-    "dta": ("Stata", "pyreadstat", "stats"),
-    "sav": ("SPSS", "pyreadstat", "stats"),
-    "zsav": ("SPSS", "pyreadstat", "stats"),
-    "rds": ("R", "rdata", "r"),
-    "rda": ("R", "rdata", "r"),
-    "rdata": ("R", "rdata", "r"),
-}
-_READSTAT = {"xpt": "xport", "zsav": "sav"}
+
+@dataclass
+class Typed:
+    """A table from a file that keeps types, with what the file says beside the values."""
+
+    frame: pd.DataFrame
+    #: The statistics package that wrote it, if any.
+    package: str = ""
+    #: Column -> label -> the code that it stands for.
+    codes: dict[str, dict[str, float]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def label(self, column: str, labels: Mapping[object, str]) -> None:
+        """Put a column's value labels in place of its codes."""
+        self.frame[column] = self.frame[column].map(lambda value: labels.get(value, value))
+        self.codes[as_text(column)] = {
+            as_text(text): code for code, text in labels.items() if isinstance(code, int | float)
+        }
+
+    def grid(self, name: str) -> Grid:
+        """Take the table's cells."""
+        grid = from_frame(self.frame, name)
+        return replace(grid, package=self.package, codes=self.codes, notes=list(self.notes))
 
 
 def from_frame(frame: pd.DataFrame, name: str) -> Grid:
     """Take a DataFrame's cells. A named index counts as columns, and rows count from 1."""
-    _check_size(len(frame), len(frame.columns), name)
+    check_size(len(frame), len(frame.columns), name)
     if frame.index.names == [None] and sum(map(names.is_known, frame.index[:20])) > 1:
         # The rows are the measures, and the rounds run across.
         frame = frame.rename_axis("measure")
@@ -55,6 +61,9 @@ def _cells(column: pd.Series) -> Array:
         return column.to_numpy(float, na_value=np.nan)
     if kind == "M":
         return column.dt.tz_localize(None).to_numpy()
+    if kind == "m":
+        days = column / pd.Timedelta(days=1)
+        column = days.map(lambda each: f"{as_text(each)} days", na_action="ignore")
     # Equal texts become one object, which keeps a long table small.
     try:
         codes, distinct = pd.factorize(column)
@@ -64,71 +73,7 @@ def _cells(column: pd.Series) -> Array:
     return np.fromiter([*cells, ""], dtype=object)[codes]
 
 
-def _check_size(rows: int, columns: int, name: str) -> None:
+def check_size(rows: int, columns: int, name: str) -> None:
+    """Refuse a table that is past the limits."""
     for limit, amount in [("rows", rows), ("columns", columns), ("cells", rows * columns)]:
         limits.check(limit, amount, name)
-
-
-def read_typed(raw: bytes, name: str, encoding: str | None) -> dict[str, pd.DataFrame]:
-    """Read the tables in a file of one of these formats; none if it is of another."""
-    suffix = re.sub(r"\.(gz|bz2|xz)$", "", name.lower()).rpartition(".")[2]
-    if raw.startswith(b"PAR1") and raw.endswith(b"PAR1"):
-        suffix = "parquet"
-    if suffix not in _FORMATS:
-        return {}
-    what, module, extra = _FORMATS[suffix]
-    try:
-        library = importlib.import_module(module)
-    except ImportError:
-        raise InputError(
-            f"{name}: {what} files need the extra {extra!r}: pip install 'bayescreen[{extra}]'"
-        ) from None
-    try:
-        if extra == "r":
-            return _r(library, raw, name, encoding)
-        if extra == "parquet":
-            return {"": _parquet(library, raw, name)}
-        return {"": _readstat(library, raw, name, suffix, encoding)}
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # each library has its own errors for a damaged file
-        raise InputError(f"{name}: cannot be read as {what} ({as_text(str(error))}).") from None
-
-
-def _parquet(library: Any, raw: bytes, name: str) -> pd.DataFrame:
-    file = library.ParquetFile(io.BytesIO(raw))
-    about = file.metadata
-    _check_size(about.num_rows, about.num_columns, name)
-    size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    limits.check("decompressed_bytes", size, name)
-    return file.read().to_pandas()
-
-
-def _readstat(
-    library: Any, raw: bytes, name: str, suffix: str, encoding: str | None
-) -> pd.DataFrame:
-    read = getattr(library, f"read_{_READSTAT.get(suffix, suffix)}")
-    about = read(io.BytesIO(raw), metadataonly=True, encoding=encoding)[1]
-    _check_size(about.number_rows or 0, about.number_columns, name)
-    frame, about = read(io.BytesIO(raw), encoding=encoding)
-    for column, labels in about.variable_value_labels.items():
-        frame[column] = frame[column].map(lambda value, labels=labels: labels.get(value, value))
-    return frame
-
-
-def _r(library: Any, raw: bytes, name: str, encoding: str | None) -> dict[str, pd.DataFrame]:
-    classes = {
-        **library.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days * 1.0, np.nan), unit="D"),
-    }
-    with warnings.catch_warnings():
-        # It warns of every class that it does not know, such as a tibble's, and reads on.
-        warnings.simplefilter("ignore")
-        extension = ".rda" if raw.startswith(b"RD") else ".rds"
-        parsed = library.parser.parse_data(raw, extension=extension)
-        content = library.conversion.convert(parsed, classes, default_encoding=encoding or "utf-8")
-    objects = content if isinstance(content, dict) else {"": content}
-    found = {str(key): each for key, each in objects.items() if isinstance(each, pd.DataFrame)}
-    if not found:
-        raise InputError(f"{name}: holds no data frame.")
-    return found
