@@ -21,6 +21,7 @@ _PUBLIC = {
     "onset": "families.onset",
     "sojourn": "families.sojourn",
     "sensitivity": "families.sensitivity",
+    "Late": "families.late:Late",
     "Prior": "priors.prior:Prior",
     "between": "priors.prior:between",
     "by": "priors.groups:by",

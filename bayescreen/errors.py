@@ -16,6 +16,14 @@ class HalfOfHistoriesError(InputError):
     """A table of screens without its table of persons, or the reverse."""
 
 
+class FamilyNeededError(InputError):
+    """A model names a family that is not defined here."""
+
+
+class SamplerError(RuntimeError):
+    """The sampler itself failed. The message says what to try."""
+
+
 class WorkerLostError(RuntimeError):
     """A task could not be finished, because its worker died or its executor broke."""
 
@@ -44,4 +52,5 @@ def blaming(place: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        kind = FamilyNeededError if isinstance(error, FamilyNeededError) else InputError
+        raise kind(f"{place}: {error}") from None

@@ -2,39 +2,47 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import logit
+import pytensor.tensor as pt
 
-from bayescreen.arrays import Array
 from bayescreen.errors import InputError
 from bayescreen.families.base import Family, Spec, parameter
 from bayescreen.priors.domain import REAL, UNIT
+from bayescreen.priors.formula import Numbers, formula
 from bayescreen.priors.prior import Prior, number
+from bayescreen.quadrature.op import data
 
-__all__ = ["Constant", "Logistic"]
+__all__ = ["Constant", "Logistic", "Sensitivity"]
 
 
+@dataclass(frozen=True, repr=False)
 class Sensitivity(Family):
-    """Base of the sensitivity families. A covariate's effect is a log odds ratio."""
+    """Base of the sensitivity families. A new one needs its parameters and `log_odds`.
+
+    A covariate's effect is a log odds ratio.
+    """
 
     section = "sensitivity"
     registry: ClassVar[dict[str, Any]] = {}
-    uses_age: ClassVar[bool] = True
+    formulas = ("log_odds",)
+    #: Set beside `log_odds` if it is the same at every age, which saves work.
+    ageless: ClassVar[bool] = False
 
-    def log_odds(self, age: Array, *values: Any) -> Array:
+    def log_odds(self, age: Numbers, /, *values: Numbers) -> Numbers:
         """The log odds of detection at an age, in years."""
         raise NotImplementedError
 
-    def slopes(self, age: Array, *values: Any) -> tuple[Any, ...]:
-        """The derivative of `log_odds` in each parameter."""
-        raise NotImplementedError
-
-    def curve(self, age: Array, values: Any, effect: Any = 0.0) -> Array:
+    @formula
+    def curve(self, age: Numbers, values: Any, effect: Numbers = None) -> Numbers:
         """The sensitivity, with the covariates' summed effect."""
-        return 1 / (1 + np.exp(-effect - self.log_odds(age, *values)))
+        log_odds = self.log_odds(age, *values) + 0 * age
+        return pt.sigmoid(log_odds if effect is None else log_odds + effect)
+
+    def probe(self) -> list[float]:
+        return self.curve(np.array([41.0, 57, 73]), self.arbitrary()).tolist()
 
 
 @dataclass(frozen=True, repr=False)
@@ -42,14 +50,11 @@ class Constant(Sensitivity):
     """The same sensitivity, `value`, at every age."""
 
     name = "constant"
-    uses_age = False
+    ageless = True
     value: Spec = parameter(UNIT, Prior("LogitNormal", mu=1, sigma=1.25), "probability")
 
-    def log_odds(self, age: Array, *values: Any) -> Array:
-        return logit(values[0]) + 0 * age
-
-    def slopes(self, age: Array, *values: Any) -> tuple[Any, ...]:
-        return (1 / np.maximum(values[0] * (1 - values[0]), 1e-300),)
+    def log_odds(self, age: Numbers, value: Numbers) -> Numbers:
+        return pt.log(value) - pt.log1p(-value)
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,11 +75,11 @@ class Logistic(Sensitivity):
             age = number(self.reference_age, "sensitivity.reference_age")
             object.__setattr__(self, "reference_age", age)
 
-    def log_odds(self, age: Array, *values: Any) -> Array:
-        intercept, slope = values
+    def log_odds(self, age: Numbers, intercept: Numbers, slope: Numbers) -> Numbers:
         if self.reference_age is None and np.any(slope != 0):
             raise InputError("sensitivity.reference_age must be given when there are no data.")
-        return intercept + slope * (age - (self.reference_age or 0))
+        # It comes from the data, so it enters the graph as they do.
+        return intercept + slope * (age - data(self.reference_age or 0.0, "reference_age"))
 
-    def slopes(self, age: Array, *values: Any) -> tuple[Any, ...]:
-        return 1.0, age - (self.reference_age or 0)
+    def probe(self) -> list[float]:
+        return Sensitivity.probe(replace(self, reference_age=50.0))

@@ -1,4 +1,4 @@
-"""Onset, sojourn and sensitivity together, and the curves that given values make of them."""
+"""A model's families together, and the curves that given values make of them."""
 
 from __future__ import annotations
 
@@ -14,13 +14,17 @@ import numpy as np
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError, unknown
 from bayescreen.families.base import Family
+from bayescreen.families.late import Late, late_share
 from bayescreen.families.onset import Onset
+from bayescreen.families.overdispersion import Overdispersion
 from bayescreen.families.sensitivity import Sensitivity
 from bayescreen.families.sojourn import Sojourn
 from bayescreen.priors.domain import REAL
 from bayescreen.priors.groups import Grouped, level
 from bayescreen.priors.layout import Layout, Variable, variables
 from bayescreen.priors.prior import concrete, number
+from bayescreen.quadrature.late import late_curve
+from bayescreen.quadrature.mesh import Mesh
 
 
 def groupings(family: Family) -> dict[str, Grouped]:
@@ -31,14 +35,17 @@ def groupings(family: Family) -> dict[str, Grouped]:
 
 @dataclass(frozen=True)
 class Disease:
-    """The three families of a natural-history model."""
+    """The families of a natural-history model. `incidence` is there only for a registry's data."""
 
     onset: Onset
     sojourn: Sojourn
     sensitivity: Sensitivity
+    late: Late | None = None
+    incidence: Overdispersion | None = None
 
     def __iter__(self) -> Iterator[Family]:
-        return iter((self.onset, self.sojourn, self.sensitivity))
+        families = (self.onset, self.sojourn, self.sensitivity, self.late, self.incidence)
+        return (each for each in families if each is not None)
 
     @cached_property
     def layout(self) -> Layout:
@@ -120,7 +127,7 @@ def _variables(family: Family) -> Iterator[Variable]:
             raise InputError(f"the covariates of {section} need data, or an effect for each.")
         specs = tuple(concrete(each.effect, REAL) for each in family.covariates)
         names = {f"{section}_covariate": tuple(each.column for each in family.covariates)}
-        scale = {"onset": "hazard", "sojourn": "time", "sensitivity": "odds"}[section]
+        scale = {"onset": "hazard", "sojourn": "time"}.get(section, "odds")
         yield Variable(f"{section}_effect", REAL, specs, names, f"log {scale} ratio per unit")
 
 
@@ -145,21 +152,46 @@ class Curves:
         """The share of onsets that never turn clinical."""
         return self.values["sojourn"][-1]
 
+    @property
+    def staged(self) -> bool:
+        """Whether there is a late stage. If so, `sojourn` and `sensitivity` are the early one's."""
+        return self.disease.late is not None
+
+    @property
+    def late_share(self) -> Array:
+        """The share of progressive disease that turns late before diagnosis; 0 without stages."""
+        if not self.staged:
+            return np.zeros(len(self))
+        return late_share(self.values["late"][0], self.effects["late"])
+
+    @property
+    def late_mean(self) -> Array:
+        """The mean years in the late stage."""
+        return self.values["late"][1]
+
+    @property
+    def late_sensitivity(self) -> Array:
+        """The chance that a screen finds late disease."""
+        return self.values["late"][2]
+
+    def late(self, lags: Mesh) -> Array:
+        """For disease that turns late, the chance of being late at each node's time since onset."""
+        return late_curve(lags, self.sojourn(lags.nodes), self.late_mean)
+
     def onset(self, ages: Array) -> Array:
         """The chance of onset by each age."""
-        with np.errstate(divide="ignore", over="ignore"):
-            return self.disease.onset.curve(ages, *self._columns("onset"))
+        return self.disease.onset.curve(np.asarray(ages, float), *self._columns("onset"))
 
     def sojourn(self, years: Array) -> Array:
         """The chance that progressive disease is clinical within some years of onset."""
         values, effect = self._columns("sojourn")
-        with np.errstate(over="ignore"):
-            return self.disease.sojourn.curve(years, values[:-1], effect)
+        return self.disease.sojourn.curve(np.asarray(years, float), values[:-1], effect)
 
     def sensitivity(self, ages: Array) -> Array:
         """The sensitivity at each age."""
-        with np.errstate(over="ignore"):
-            return self.disease.sensitivity.curve(ages, *self._columns("sensitivity"))
+        return self.disease.sensitivity.curve(
+            np.asarray(ages, float), *self._columns("sensitivity")
+        )
 
     def onset_quantile(self, p: Array) -> Array:
         """The age by which a share `p` have had onset."""

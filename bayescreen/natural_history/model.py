@@ -17,7 +17,9 @@ from scipy.special import logit
 from bayescreen.arrays import Array
 from bayescreen.data.table import Source
 from bayescreen.errors import InputError, blaming, unknown
+from bayescreen.families.late import Late
 from bayescreen.families.onset import Onset
+from bayescreen.families.overdispersion import Overdispersion
 from bayescreen.families.sensitivity import Sensitivity
 from bayescreen.families.sojourn import Sojourn
 from bayescreen.files import PathLike, write_text
@@ -35,7 +37,7 @@ from bayescreen.priors.groups import Grouped
 from bayescreen.priors.layout import Layout
 
 _FORMS = ("conditional", "unconditional")
-_KEYS = ("onset", "sojourn", "sensitivity", "likelihood", "name", "resolution")
+_KEYS = ("onset", "sojourn", "sensitivity", "late", "incidence", "likelihood", "name", "resolution")
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -72,6 +74,8 @@ class Model(BaseModel):
         sojourn: Sojourn | str = "loglogistic",
         sensitivity: Sensitivity | str = "logistic",
         *,
+        late: Late | None = None,
+        incidence: Overdispersion | None = None,
         likelihood: str = "conditional",
         name: str = "",
         resolution: int = 1,
@@ -84,6 +88,8 @@ class Model(BaseModel):
             Onset.read(onset, "lognormal"),
             Sojourn.read(sojourn, "loglogistic"),
             Sensitivity.read(sensitivity, "logistic"),
+            None if late is None else Late.read(late, Late.name),
+            None if incidence is None else Overdispersion.read(incidence, Overdispersion.name),
         )
         vars(self).update(disease=disease, form=likelihood, name=str(name), resolution=resolution)
 
@@ -199,8 +205,9 @@ class Model(BaseModel):
         return Joint(self.disease, self.designs(data), self.resolution)
 
     def _with(self, families: Iterable[Any]) -> Self:
+        sections = {family.section: family for family in families}
         return type(self)(
-            *families, likelihood=self.form, name=self.name, resolution=self.resolution
+            **sections, likelihood=self.form, name=self.name, resolution=self.resolution
         )
 
     def derived(self, values: dict[str, Array]) -> list[Quantity]:
@@ -250,7 +257,7 @@ class Model(BaseModel):
 
     def __repr__(self) -> str:
         lines = [f"    {family.section}={family!r}," for family in self.disease]
-        lines += [f"    {k}={v!r}," for k, v in self.to_dict().items() if v and k in _KEYS[3:]]
+        lines += [f"    {k}={v!r}," for k, v in self.to_dict().items() if v and k in _KEYS[5:]]
         return "\n".join(["Model(", *lines, ")"])
 
     def _repr_html_(self) -> str:

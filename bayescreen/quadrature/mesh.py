@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
 from bayescreen.arrays import Array
-from bayescreen.families.onset import Onset
 
 #: Stretches of time shorter than this, in years, are rounding error.
 INSTANT = 1e-9
@@ -117,7 +117,17 @@ class Mesh:
         return sparse.csr_array(entries, shape=(len(x), len(self.nodes)))
 
 
-def onset_mesh(onset: Onset, oldest: float, resolution: int = 1) -> Mesh:
+class OnsetShape(Protocol):
+    """What a mesh needs to know of an onset family."""
+
+    @property
+    def kinks(self) -> tuple[float, ...]: ...
+
+    @property
+    def singular(self) -> bool: ...
+
+
+def onset_mesh(onset: OnsetShape, oldest: float, resolution: int = 1) -> Mesh:
     """A mesh in age, with edges where the onset density jumps or is singular."""
     after = [0.004, 0.02, 0.1, 0.4, 1.0, 2.0] if onset.singular else []
     return Mesh(refine(age_edges(onset.kinks, after, 5.0, oldest), resolution), ONSET_DEGREE)

@@ -1,0 +1,100 @@
+"""One formula for the PyMC model and for arrays of draws."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import Apply, Constant, Op
+from pytensor.graph.traversal import toposort
+from pytensor.tensor import TensorVariable
+
+from bayescreen.arrays import Array
+
+Numbers = Any
+"""A tensor inside a PyMC model, and a NumPy array or a number outside one."""
+
+
+def formula(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Let an elementwise function written with `pytensor.tensor` take NumPy arrays too.
+
+    With arrays it gives an array, or a tuple of them, and compiles nothing.
+    """
+
+    @functools.wraps(function)
+    def either(*arguments: Any, **named: Any) -> Any:
+        if any(map(_has_tensor, (*arguments, *named.values()))):
+            return function(*arguments, **named)
+        with np.errstate(all="ignore"):
+            found = function(*map(_double, arguments), **{k: _double(v) for k, v in named.items()})
+            return tuple(map(evaluate, found)) if type(found) is tuple else evaluate(found)
+
+    return either
+
+
+def evaluate(value: Any) -> Any:
+    """Work out a graph of constants and data, node by node. Anything else is left as it is."""
+    if not isinstance(value, TensorVariable):
+        return value
+    known: dict[Any, Array] = {}
+
+    def read(variable: Any) -> Any:
+        if variable in known:
+            return known[variable]
+        return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
+
+    for node in toposort([value]):
+        outputs: list[list[Any]] = [[None] for _ in node.outputs]
+        node.op.perform(node, [read(each) for each in node.inputs], outputs)
+        known.update(
+            (variable, each[0]) for variable, each in zip(node.outputs, outputs, strict=True)
+        )
+    return read(value)
+
+
+def _has_tensor(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_has_tensor, value))
+    return isinstance(value, TensorVariable)
+
+
+def _double(value: Any) -> Any:
+    """PyTensor would keep a Python number such as 2.5 in single precision."""
+    return np.float64(value) if isinstance(value, Real) and not isinstance(value, bool) else value
+
+
+class NumpyFormula(Op):
+    """An elementwise function that only NumPy can evaluate, differentiated by differences."""
+
+    __props__ = ("function",)
+
+    def __init__(self, function: Callable[..., Array]) -> None:
+        self.function = function
+
+    @classmethod
+    def apply(cls, function: Callable[..., Array], arguments: Sequence[Any]) -> TensorVariable:
+        """The function at some tensors, which broadcast."""
+        doubles = (pt.as_tensor(_double(each)).astype("float64") for each in arguments)
+        return cls(function)(*pt.broadcast_arrays(*doubles))
+
+    def make_node(self, *inputs: Any) -> Apply:
+        return Apply(self, inputs, [inputs[0].type()])
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Any]]) -> None:
+        found = np.broadcast_to(self.function(*inputs), inputs[0].shape)
+        outputs[0][0] = np.array(found, dtype=float, order="C")
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], adjoints: Any) -> list[Any]:
+        gradients = []
+        for i, x in enumerate(inputs):
+            step = 1e-5 * abs(x) + 1e-12
+            above, below = (self(*inputs[:i], x + h, *inputs[i + 1 :]) for h in (step, -step))
+            gradients.append(adjoints[0] * (above - below) / (2 * step))
+        return gradients
+
+    if not hasattr(Op, "pullback"):  # its name before PyTensor 3
+        L_op = pullback

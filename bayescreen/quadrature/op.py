@@ -1,0 +1,141 @@
+"""An integral as a PyTensor Op, with one Numba kernel for its value and one for its adjoint."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import itertools
+from collections.abc import Callable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from numba import njit
+from numba.extending import is_jitted
+from numpy.typing import ArrayLike
+from pytensor.gradient import DisconnectedType
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
+from pytensor.tensor import TensorVariable
+
+from bayescreen.arrays import Array
+
+Kernel = Callable[..., Any]
+
+_NUMBER = itertools.count()
+
+
+def data(values: ArrayLike, name: str = "data") -> TensorVariable:
+    """Put numbers in a graph so that other numbers can take their place without compiling again.
+
+    An axis of length 1 broadcasts only if it is added afterwards, as in ``data(x)[:, None]``.
+    """
+    # nutpie tells shared variables apart by name.
+    return pytensor.shared(np.asarray(values, order="C"), f"{name}_{next(_NUMBER)}", borrow=True)
+
+
+class Integral:
+    """A differentiable function of some arrays, given a plan that holds its quadrature.
+
+    Parameters
+    ----------
+    forward
+        ``forward(plan, *inputs)`` gives the result, or a tuple of it and arrays for `backward`.
+    backward
+        ``backward(plan, *inputs, *kept, adjoint)`` gives a tuple of the gradients in the inputs.
+    ndim
+        The number of axes of the result, or of each array that `forward` gives.
+
+    Notes
+    -----
+    The plan is a `NamedTuple` of arrays, defined at the top level of a module. Inputs and results
+    are float64 arrays of at least one axis, in C order. A kernel returns new arrays, and changes
+    none that it is given.
+    """
+
+    def __init__(self, forward: Kernel, backward: Kernel, ndim: int | tuple[int, ...]) -> None:
+        self.forward, self.backward = forward, backward
+        self.ndims = (ndim,) if isinstance(ndim, int) else ndim
+
+    def __call__(self, plan: NamedTuple, *inputs: Any) -> Any:
+        """The result: a tensor if any input is one, and otherwise a NumPy array."""
+        if not any(isinstance(each, TensorVariable) for each in inputs):
+            found = self.forward(plan, *(np.ascontiguousarray(x, float) for x in inputs))
+            return found[0] if isinstance(found, tuple) else found
+        arrays = [data(each, name) for name, each in zip(plan._fields, plan, strict=True)]
+        tensors = [pt.as_tensor(each).astype("float64") for each in inputs]
+        op = KernelOp(self.forward, self.backward, type(plan), self.ndims)
+        return op(*arrays, *tensors, return_list=True)[0]
+
+
+class KernelOp(Op):
+    """One kernel. Its inputs are a plan's arrays, then the kernel's other arguments."""
+
+    __props__ = ("kernel", "adjoint", "plan", "ndims")
+
+    def __init__(
+        self, kernel: Kernel, adjoint: Kernel | None, plan: Any, ndims: tuple[int, ...]
+    ) -> None:
+        self.kernel, self.adjoint, self.plan, self.ndims = kernel, adjoint, plan, ndims
+        self.fields = len(plan._fields)
+
+    def __str__(self) -> str:
+        return f"{self.plan.__name__}.{self.kernel.__name__.strip('_')}"
+
+    def make_node(self, *inputs: Any) -> Apply:
+        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
+        return Apply(self, [pt.as_tensor(each) for each in inputs], outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Any]]) -> None:
+        arrays = [np.require(each, requirements="CW") for each in inputs]
+        found = self.kernel(self.plan(*arrays[: self.fields]), *arrays[self.fields :])
+        for output, value in zip(outputs, found if type(found) is tuple else [found], strict=True):
+            output[0] = value
+
+    def connection_pattern(self, node: Apply) -> list[list[bool]]:
+        return [
+            [i >= self.fields and k == 0 for k in range(len(node.outputs))]
+            for i in range(len(node.inputs))
+        ]
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], adjoints: Any) -> list[Any]:
+        if self.adjoint is None:
+            raise NotImplementedError("an integral has no second derivative.")
+        ndims = tuple(each.ndim for each in inputs[self.fields :])
+        back = KernelOp(self.adjoint, None, self.plan, ndims)
+        gradients = back(*inputs, *outputs[1:], adjoints[0], return_list=True)
+        pairs = zip(inputs[self.fields :], gradients, strict=True)
+        return [
+            *(DisconnectedType()() for _ in range(self.fields)),
+            *(pt.specify_shape(gradient, x.type.shape) for x, gradient in pairs),
+        ]
+
+    if not hasattr(Op, "pullback"):  # its name before PyTensor 3
+        L_op = pullback
+
+
+@register_funcify_and_cache_key(KernelOp)
+def _in_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Kernel, str]:
+    """Numba cannot unpack arguments into a NamedTuple, so the call is written out."""
+    names = [f"a{i}" for i in range(len(node.inputs))]
+    arrays = [f"contiguous({name})" for name in names]
+    plan, rest = ", ".join(arrays[: op.fields]), ", ".join(arrays[op.fields :])
+    only = "[0]" if op.adjoint is None and len(node.outputs) == 1 else ""
+    source = f"def integral({', '.join(names)}): return kernel(Plan({plan}), {rest}){only}"
+    scope = {"kernel": op.kernel, "Plan": op.plan, "contiguous": np.ascontiguousarray}
+    exec(source, scope)
+    key = hashlib.sha256(f"{op} {source} {fingerprint(op.kernel)}".encode()).hexdigest()
+    return njit(scope["integral"], no_cpython_wrapper=True, no_cfunc_wrapper=True), key
+
+
+@cache
+def fingerprint(kernel: Any) -> str:
+    """A digest of the files that hold a kernel and the kernels that it calls."""
+    function = kernel.py_func
+    called = (function.__globals__.get(name) for name in function.__code__.co_names)
+    others = [fingerprint(each) for each in called if is_jitted(each) and each is not kernel]
+    source = Path(inspect.getfile(function)).read_bytes()
+    return hashlib.sha256(source + "".join(others).encode()).hexdigest()
