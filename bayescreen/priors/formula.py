@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import Apply, Constant, Op
+from pytensor.graph import Apply, Constant, Op, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
+from bayescreen.quadrature.op import Numbers
 
-Numbers = Any
-"""A tensor inside a PyMC model, and a NumPy array or a number outside one."""
+__all__ = ["Numbers", "NumpyFormula", "evaluate", "formula"]
 
 
 def formula(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -31,29 +31,32 @@ def formula(function: Callable[..., Any]) -> Callable[..., Any]:
             return function(*arguments, **named)
         with np.errstate(all="ignore"):
             found = function(*map(_double, arguments), **{k: _double(v) for k, v in named.items()})
-            return tuple(map(evaluate, found)) if type(found) is tuple else evaluate(found)
+            return tuple(evaluate([*found])) if type(found) is tuple else evaluate(found)
 
     return either
 
 
-def evaluate(value: Any) -> Any:
-    """Work out a graph of constants and data, node by node. Anything else is left as it is."""
-    if not isinstance(value, TensorVariable):
-        return value
-    known: dict[Any, Array] = {}
+def evaluate(values: Any) -> Any:
+    """Work out a graph of constants and data, or a list of them, node by node.
 
-    def read(variable: Any) -> Any:
-        if variable in known:
-            return known[variable]
-        return variable.data if isinstance(variable, Constant) else variable.get_value(borrow=True)
+    Anything that is not a tensor is left as it is.
+    """
+    if not isinstance(values, list):
+        return evaluate([values])[0]
+    known: dict[Variable, Array] = {}
 
-    for node in toposort([value]):
+    def read(value: Any) -> Any:
+        if not isinstance(value, Variable):
+            return value
+        if value in known:
+            return known[value]
+        return value.data if isinstance(value, Constant) else value.get_value(borrow=True)
+
+    for node in toposort([each for each in values if isinstance(each, Variable)]):
         outputs: list[list[Any]] = [[None] for _ in node.outputs]
         node.op.perform(node, [read(each) for each in node.inputs], outputs)
-        known.update(
-            (variable, each[0]) for variable, each in zip(node.outputs, outputs, strict=True)
-        )
-    return read(value)
+        known.update(zip(node.outputs, (each[0] for each in outputs), strict=True))
+    return [read(each) for each in values]
 
 
 def _has_tensor(value: Any) -> bool:

@@ -24,6 +24,8 @@ from pytensor.tensor import TensorVariable
 from bayescreen.arrays import Array
 
 Kernel = Callable[..., Any]
+Numbers = Any
+"""A tensor inside a PyMC model, and a NumPy array or a number outside one."""
 
 _NUMBER = itertools.count()
 
@@ -60,7 +62,7 @@ class Integral:
         self.forward, self.backward = forward, backward
         self.ndims = (ndim,) if isinstance(ndim, int) else ndim
 
-    def __call__(self, plan: NamedTuple, *inputs: Any) -> Any:
+    def __call__(self, plan: NamedTuple, *inputs: Numbers) -> Numbers:
         """The result: a tensor if any input is one, and otherwise a NumPy array."""
         if not any(isinstance(each, TensorVariable) for each in inputs):
             found = self.forward(plan, *(np.ascontiguousarray(x, float) for x in inputs))

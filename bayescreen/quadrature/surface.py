@@ -1,109 +1,137 @@
 """The integrals of many individual histories, read off one small table.
 
-For onsets by age a and a further z years, the table holds the chance of still being preclinical and
-the density of turning clinical. Each is a polynomial in every cell of a grid in a and z. Points are
-sorted by cell, so that reading them is a vectorised loop over one cell's coefficients.
+    T(a, z) = ∫₀ᵃ F(a + z − x) dW(x)
+
+is the chance that disease with onset by age a has left the preclinical state z years later. It and
+its derivative in z are polynomials in every cell of a grid in a and z. Points are sorted by cell,
+so that reading them is a vectorised loop over one cell's coefficients.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from bayescreen.arrays import Array
-from bayescreen.families.onset import Onset
 from bayescreen.jit import kernel
 from bayescreen.quadrature import mesh
-from bayescreen.quadrature.mesh import Mesh, cut, gauss, graded, lagrange, lobatto, refine
+from bayescreen.quadrature.mesh import (
+    Mesh,
+    OnsetShape,
+    cut,
+    gauss,
+    graded,
+    lagrange,
+    lobatto,
+    refine,
+)
+from bayescreen.quadrature.op import Integral, Numbers
 
-#: What a point reads. `UNDIAGNOSED` is for z = 0 only.
-PRECLINICAL, CLINICAL, UNDIAGNOSED = range(3)
+#: What a point reads: W(a) − T, ∂T/∂z, 1 − T and T.
+PRECLINICAL, CLINICAL, UNDIAGNOSED, PLAIN = range(4)
 NODES = 5
 _DEGREE = 5  # of F in the time from onset to age a
 
 # Gauss nodes make the interpolation error average to zero over a cell, so it does not add up.
 _TO_POWERS = np.linalg.inv(np.vander(2 * gauss(NODES)[0] - 1, increasing=True))
 
+Sums = tuple[float, float, float, float, float]
+
+
+class Table(NamedTuple):
+    """Three sparse maps in compressed rows, the cells in use, and the points in them.
+
+    The maps give W at the grid's ages, the weights of the time since onset at each of them, and F
+    at each such time plus each lag.
+    """
+
+    begun_pointers: Array
+    begun_columns: Array
+    begun_entries: Array
+    weight_pointers: Array
+    weight_columns: Array
+    weight_entries: Array
+    shift_pointers: Array
+    shift_columns: Array
+    shift_entries: Array
+    #: The derivative of a polynomial in the time since onset, for each of its cells.
+    slope: Array
+    #: For each case and stratum, the rows of the onset curve and of the lag curve.
+    rows: Array
+    #: Where each stratum's cells begin.
+    strata: Array
+    #: Each cell's kind, the first of its ages and of its lags, and its first and last point.
+    cells: Array
+    u: Array
+    v: Array
+
 
 class Surface:
-    """Values at many points, each of a `kind` at an `age` and a `lag` in years.
+    """Values at many points, each of a `kind` at an `age` and a `lag` in years, in a `stratum`.
 
     Results are in the surface's own order: point i is at ``position[i]``.
     """
 
-    def __init__(self, onset: Onset, kind: Array, age: Array, lag: Array, resolution: int) -> None:
-        # Just after a jump in the onset rate, the table has the sojourn's own features.
-        after = [0.01, 0.04, 0.15] * onset.singular + [0.4, 1, 2, 3.5] * (onset.kinks != (0,))
+    def __init__(
+        self,
+        onset: OnsetShape,
+        kind: Array,
+        age: Array,
+        lag: Array,
+        stratum: Array,
+        resolution: int,
+    ) -> None:
+        after = [0.01, 0.04, 0.15] if onset.singular else []
+        if onset.kinks != (0,):
+            # Just after a jump in the onset rate, the table has the sojourn's own features.
+            after += [0.4, 1, 2, 3.5]
         age_edges = refine(mesh.age_edges(onset.kinks, after, 4.0, age.max()), resolution)
         lag_edges = refine(graded([0, 0.002, 0.008, 0.03, 0.1, 0.2], 1.4, lag.max()), resolution)
-        age_cell, self._u, ages = _locate(np.maximum(age, age_edges[0]), age_edges)
+        age_cell, u, ages = _locate(np.maximum(age, age_edges[0]), age_edges)
         # A cell of no width holds the points with no lag.
-        lag_cell, self._v, lags = _locate(lag, np.append(0, lag_edges))
-        self._shape = (3, len(ages) // NODES, len(lags) // NODES)
-        cell = np.ravel_multi_index((kind, age_cell, lag_cell), self._shape)
+        lag_cell, v, lags = _locate(lag, np.append(0, lag_edges))
+        shape = (stratum.max() + 1, PLAIN + 1, len(ages) // NODES, len(lags) // NODES)
+        cell = np.ravel_multi_index((stratum, kind, age_cell, lag_cell), shape)
         order = np.argsort(cell.astype(np.min_scalar_type(cell.max())), kind="stable")
-        # Memory traffic sets the speed, and single precision places a point to within seconds.
-        self._u, self._v = (each[order].astype(np.float32) for each in (self._u, self._v))
-        self._bounds = np.append(0, np.cumsum(np.bincount(cell, minlength=np.prod(self._shape))))
         self.position = np.empty(len(order), np.uint32)
         self.position[order] = np.arange(len(order))
+        counts = np.bincount(cell)
+        used = np.flatnonzero(counts)
+        owner, kinds, age_cell, lag_cell = np.unravel_index(used, shape)
+        ends = np.cumsum(counts[used])
+        cells = np.c_[kinds, age_cell * NODES, lag_cell * NODES, ends - counts[used], ends]
 
         longest = ages.max() - age_edges[0]
         since = refine(graded([0, 0.002, 0.008, 0.03, 0.1, 0.2], 1.5, longest), resolution)
-        nodes = since[:-1, None] + np.diff(since)[:, None] * lobatto(_DEGREE + 1)
-        onset_mesh = mesh.onset_mesh(onset, ages.max(), resolution)
-        lag_mesh = mesh.lag_mesh(min(since[-1] + lags.max(), (age + lag).max() + 40), resolution)
-        self.ages, self.lags = onset_mesh.nodes, lag_mesh.nodes
-        self._begun = onset_mesh.matrix(ages)
-        self._weights = _onset_weights(onset_mesh, ages, since)
-        self._shifted = lag_mesh.matrix((nodes.reshape(-1, 1) + lags).ravel())
-        self._transposed = (self._begun.T, self._weights.T, self._shifted.T)
         local = lobatto(_DEGREE + 1)
-        self._slope = lagrange(local, local, derivative=True) / np.diff(since)[:, None, None]
+        nodes = since[:-1, None] + np.diff(since)[:, None] * local
+        self.ages = mesh.onset_mesh(onset, ages.max(), resolution)
+        self.lags = mesh.lag_mesh(min(since[-1] + lags.max(), (age + lag).max() + 40), resolution)
+        self._plan = Table(
+            *_compressed(self.ages.matrix(ages)),
+            *_compressed(_onset_weights(self.ages, ages, since)),
+            *_compressed(self.lags.matrix((nodes.reshape(-1, 1) + lags).ravel())),
+            slope=lagrange(local, local, derivative=True) / np.diff(since)[:, None, None],
+            rows=np.empty(0),
+            strata=np.searchsorted(owner, np.arange(shape[0] + 1)),
+            cells=np.ascontiguousarray(cells),
+            # Memory traffic sets the speed, and single precision places a point to within seconds.
+            u=u[order].astype(np.float32),
+            v=v[order].astype(np.float32),
+        )
 
-    def __call__(
-        self, onset: Array, sojourn: Array, indolent: float
-    ) -> tuple[Array, Callable[[Array], tuple[Array, Array, float]]]:
-        """Take W at `ages` and F at `lags`; give the points' values and the way back."""
-        by_cell = (len(self._slope), _DEGREE + 1, -1)
-        begun = self._begun @ onset
-        weights = (self._weights @ onset).reshape(len(begun), -1)
-        cdf = (self._shifted @ sojourn).reshape(weights.shape[1], -1)
-        density = (self._slope @ cdf.reshape(by_cell)).reshape(cdf.shape)
-        surfaced, surfacing = weights @ cdf, weights @ density
-        tables = (1 - indolent) * np.array([-surfaced, surfacing, -surfaced])
-        tables[PRECLINICAL] += begun[:, None]
-        tables[UNDIAGNOSED] += 1
-        points = (self._bounds, self._u, self._v)
+    def __call__(self, onset: Numbers, lag: Numbers, rows: Array) -> Numbers:
+        """The points' values, from curves of W at the nodes of `ages` and of F at those of `lags`.
 
-        def back(adjoint: Array) -> tuple[Array, Array, float]:
-            by_tables = self._from_cells(_moments(*points, adjoint))
-            by_surfaced = -by_tables[PRECLINICAL] - by_tables[UNDIAGNOSED]
-            by_surfacing = by_tables[CLINICAL]
-            by_indolent = -np.vdot(by_surfaced, surfaced) - np.vdot(by_surfacing, surfacing)
-            by_weights = (1 - indolent) * (by_surfaced @ cdf.T + by_surfacing @ density.T)
-            by_density = (weights.T @ by_surfacing).reshape(by_cell)
-            by_cdf = (weights.T @ by_surfaced).ravel() + (self._slope.mT @ by_density).ravel()
-            to_begun, to_weights, to_shifted = self._transposed
-            by_onset = to_begun @ by_tables[PRECLINICAL].sum(1) + to_weights @ by_weights.ravel()
-            return by_onset, (1 - indolent) * (to_shifted @ by_cdf), by_indolent
+        ``rows[case, stratum]`` is a pair: which curve of each. The result has a row for each case.
+        """
+        return _read(self._plan._replace(rows=np.ascontiguousarray(rows)), onset, lag)
 
-        return _evaluate(*points, self._to_cells(tables)), back
 
-    def _to_cells(self, tables: Array) -> Array:
-        kinds, ages, lags = self._shape
-        along_lag = (tables.reshape(-1, NODES) @ _TO_POWERS.T).reshape(kinds * ages, NODES, -1)
-        powers = (_TO_POWERS @ along_lag).reshape(-1, NODES, lags, NODES)
-        return np.ascontiguousarray(powers.transpose(0, 2, 1, 3)).reshape(-1, NODES, NODES)
-
-    def _from_cells(self, adjoint: Array) -> Array:
-        kinds, ages, lags = self._shape
-        powers = adjoint.reshape(-1, lags, NODES, NODES).transpose(0, 2, 1, 3)
-        along_lag = _TO_POWERS.T @ powers.reshape(kinds * ages, NODES, -1)
-        return (along_lag.reshape(-1, NODES) @ _TO_POWERS).reshape(kinds, ages * NODES, -1)
+def _compressed(matrix: sparse.csr_array) -> tuple[Array, Array, Array]:
+    return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
 
 
 def _locate(x: Array, edges: Array) -> tuple[Array, Array, Array]:
@@ -134,38 +162,141 @@ def _onset_weights(onset: Mesh, ages: Array, since: Array) -> sparse.csr_array:
 
 
 @kernel
-def _evaluate(bounds: Array, u: Array, v: Array, powers: Any) -> Array:
-    out = np.empty(len(u))
-    for cell in range(len(powers)):
-        c = powers[cell]
-        for n in range(np.uint64(bounds[cell]), np.uint64(bounds[cell + 1])):
-            x, y, total = np.float64(u[n]), np.float64(v[n]), 0.0
-            for i in range(NODES - 1, -1, -1):
-                row = (((c[i, 4] * y + c[i, 3]) * y + c[i, 2]) * y + c[i, 1]) * y + c[i, 0]
-                total = total * x + row
-            out[n] = total
+def _multiply(pointers: Array, columns: Array, entries: Array, values: Array) -> Array:
+    out = np.empty(len(pointers) - 1)
+    for row in range(len(out)):
+        total = 0.0
+        for k in range(pointers[row], pointers[row + 1]):
+            total += entries[k] * values[columns[k]]
+        out[row] = total
     return out
 
 
 @kernel
-def _moments(bounds: Array, u: Array, v: Array, adjoint: Array) -> Array:
-    """The transpose of `_evaluate`. The 25 sums are tuples, so that they stay in registers."""
-    out = np.zeros((len(bounds) - 1, NODES, NODES))
-    for cell in range(len(out)):
-        m0 = m1 = m2 = m3 = m4 = (0.0, 0.0, 0.0, 0.0, 0.0)
-        for n in range(np.uint64(bounds[cell]), np.uint64(bounds[cell + 1])):
-            x, y, weight = np.float64(u[n]), np.float64(v[n]), np.float64(adjoint[n])
-            m0, m1 = _add(m0, weight, y), _add(m1, weight * x, y)
-            weight *= x * x
-            m2, m3, m4 = _add(m2, weight, y), _add(m3, weight * x, y), _add(m4, weight * (x * x), y)
-        for i, row in enumerate((m0, m1, m2, m3, m4)):
+def _add_transposed(pointers: Array, columns: Array, entries: Array, by: Array, out: Array) -> None:
+    for row in range(len(by)):
+        if (weight := by[row]) != 0:
+            for k in range(pointers[row], pointers[row + 1]):
+                out[columns[k]] += entries[k] * weight
+
+
+@kernel
+def _factors(plan: Table, onset: Array, lag: Array) -> tuple[Array, Array]:
+    """Two matrices whose product has T in its upper half and ∂T/∂z in its lower."""
+    plain = _multiply(plan.weight_pointers, plan.weight_columns, plan.weight_entries, onset)
+    weights = np.zeros(2 * len(plain))
+    for start in range(0, len(plain), _DEGREE + 1):
+        slope = plan.slope[start // (_DEGREE + 1) % len(plan.slope)]
+        for i in range(_DEGREE + 1):
+            weights[start + i] = plain[start + i]
+            for j in range(_DEGREE + 1):
+                weights[len(plain) + start + j] += plain[start + i] * slope[i, j]
+    shifted = _multiply(plan.shift_pointers, plan.shift_columns, plan.shift_entries, lag)
+    since = len(plan.slope) * (_DEGREE + 1)
+    return weights.reshape(-1, since), shifted.reshape(since, -1)
+
+
+@kernel
+def _change_basis(matrix: Array, block: Array, scratch: Array) -> None:
+    """block = matrix block matrixᵀ."""
+    for source, target in ((block, scratch), (scratch, block)):
+        for i in range(NODES):
             for j in range(NODES):
-                out[cell, i, j] = row[j]
+                total = 0.0
+                for k in range(NODES):
+                    total += matrix[i, k] * source[j, k]
+                target[i, j] = total
+
+
+@kernel
+def _forward(plan: Table, onset: Array, lag: Array) -> Array:
+    out = np.empty((len(plan.rows), len(plan.u)))
+    block, scratch = np.empty((NODES, NODES)), np.empty((NODES, NODES))
+    for case, stratum in np.ndindex(len(plan.rows), len(plan.strata) - 1):
+        own = onset[plan.rows[case, stratum, 0]]
+        weights, shifted = _factors(plan, own, lag[plan.rows[case, stratum, 1]])
+        table = np.dot(weights, shifted)
+        begun = _multiply(plan.begun_pointers, plan.begun_columns, plan.begun_entries, own)
+        for cell in plan.cells[plan.strata[stratum] : plan.strata[stratum + 1]]:
+            kind, age, lag_node = cell[0], cell[1], cell[2]
+            for i, j in np.ndindex(NODES, NODES):
+                value = table[age + i + len(begun) * (kind == CLINICAL), lag_node + j]
+                if kind == PRECLINICAL:
+                    value = begun[age + i] - value
+                elif kind == UNDIAGNOSED:
+                    value = 1 - value
+                block[i, j] = value
+            _change_basis(_TO_POWERS, block, scratch)
+            points = slice(cell[3], cell[4])
+            _evaluate(block, plan.u[points], plan.v[points], out[case][points])
     return out
 
 
 @kernel
-def _add(sums: Any, weight: float, y: float) -> Any:
+def _backward(plan: Table, onset: Array, lag: Array, adjoint: Array) -> tuple[Array, Array]:
+    by_onset, by_lag = np.zeros(onset.shape), np.zeros(lag.shape)
+    block, scratch, transposed = np.empty((NODES, NODES)), np.empty((NODES, NODES)), _TO_POWERS.T
+    for case, stratum in np.ndindex(len(plan.rows), len(plan.strata) - 1):
+        onset_row, lag_row = plan.rows[case, stratum, 0], plan.rows[case, stratum, 1]
+        weights, shifted = _factors(plan, onset[onset_row], lag[lag_row])
+        by_table, by_begun = np.zeros((len(weights), shifted.shape[1])), np.zeros(len(weights) // 2)
+        for cell in plan.cells[plan.strata[stratum] : plan.strata[stratum + 1]]:
+            kind, age, lag_node, points = cell[0], cell[1], cell[2], slice(cell[3], cell[4])
+            _moments(adjoint[case][points], plan.u[points], plan.v[points], block)
+            _change_basis(transposed, block, scratch)
+            sign = -1.0 if kind in (PRECLINICAL, UNDIAGNOSED) else 1.0
+            for i, j in np.ndindex(NODES, NODES):
+                row = age + i + len(by_begun) * (kind == CLINICAL)
+                by_table[row, lag_node + j] += sign * block[i, j]
+                if kind == PRECLINICAL:
+                    by_begun[age + i] += block[i, j]
+        by_weights, half = np.dot(by_table, shifted.T).ravel(), weights.size // 2
+        for start in range(0, half, _DEGREE + 1):
+            slope = plan.slope[start // (_DEGREE + 1) % len(plan.slope)]
+            for i in range(_DEGREE + 1):
+                for j in range(_DEGREE + 1):
+                    by_weights[start + i] += by_weights[half + start + j] * slope[i, j]
+        by_shifted = np.dot(weights.T, by_table).ravel()
+        to_onset, to_lag = by_onset[onset_row], by_lag[lag_row]
+        _add_transposed(
+            plan.begun_pointers, plan.begun_columns, plan.begun_entries, by_begun, to_onset
+        )
+        _add_transposed(
+            plan.weight_pointers, plan.weight_columns, plan.weight_entries, by_weights[:half], to_onset
+        )
+        _add_transposed(
+            plan.shift_pointers, plan.shift_columns, plan.shift_entries, by_shifted, to_lag
+        )
+    return by_onset, by_lag
+
+
+@kernel
+def _evaluate(c: Array, u: Array, v: Array, out: Array) -> None:
+    """The polynomial with coefficients c at some points."""
+    for n in range(len(out)):
+        x, y, total = np.float64(u[n]), np.float64(v[n]), 0.0
+        for i in range(NODES - 1, -1, -1):
+            row = (((c[i, 4] * y + c[i, 3]) * y + c[i, 2]) * y + c[i, 1]) * y + c[i, 0]
+            total = total * x + row
+        out[n] = total
+
+
+@kernel
+def _moments(adjoint: Array, u: Array, v: Array, out: Array) -> None:
+    """The transpose of `_evaluate`. The 25 sums are tuples, so that they stay in registers."""
+    m0 = m1 = m2 = m3 = m4 = (0.0, 0.0, 0.0, 0.0, 0.0)
+    for n in range(len(adjoint)):
+        x, y, weight = np.float64(u[n]), np.float64(v[n]), adjoint[n]
+        m0, m1 = _add(m0, weight, y), _add(m1, weight * x, y)
+        weight *= x * x
+        m2, m3, m4 = _add(m2, weight, y), _add(m3, weight * x, y), _add(m4, weight * (x * x), y)
+    for i, row in enumerate((m0, m1, m2, m3, m4)):
+        for j in range(NODES):
+            out[i, j] = row[j]
+
+
+@kernel
+def _add(sums: Sums, weight: float, y: float) -> Sums:
     square = y * y
     return (
         sums[0] + weight,
@@ -174,3 +305,6 @@ def _add(sums: Any, weight: float, y: float) -> Any:
         sums[3] + weight * (square * y),
         sums[4] + weight * (square * square),
     )
+
+
+_read = Integral(_forward, _backward, 2)

@@ -1,134 +1,197 @@
-"""The states of cohorts at a series of ages, with a screen at some of them.
+"""The risks of people who share their screens (Wu and colleagues 2005; Hijazy and Zempléni 2020).
 
-Generation j has its onset between a cohort's ages j − 1 and j. Every probability is a sum over
-generations of terms that are not negative, so a tiny one keeps its relative accuracy.
+W is the chance of onset by an age, ψ the indolent share, F the sojourn's distribution, and m(x) the
+product of 1 − β over the negative screens after an onset at x. At age e,
+
+    onsets(e)      = ∫₀ᵉ m(x) dW(x)
+    progressed(e)  = (1 − ψ) ∫₀ᵉ m(x) F(e − x) dW(x)
+    early(e)       = onsets(e) − progressed(e)
+    undiagnosed(e) = 1 − W(e) + early(e) + late(e)
+
+A step is a screen at age t, or none, and the time from then to t′. Among those undiagnosed at t,
+
+    found    = [β early(t) + β_L late(t)] / undiagnosed(t)
+    clinical = [progressed(t′) − (1 − β) progressed(t)] / undiagnosed(t)      without stages
+
+With a late stage, a share 1 − p of that progression is diagnosed early. The rest turns late, and
+the late diagnoses follow from the balance of the late stage. `missed.late_stage` gives late(e).
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
-from bayescreen.jit import kernel
-from bayescreen.natural_history.disease import Disease
-from bayescreen.quadrature.convolution import Convolution, convolve, convolve_back
-from bayescreen.quadrature.mesh import lag_mesh, onset_mesh, runs
+from bayescreen.natural_history.likelihood.missed import MissedScreens, late_stage
+from bayescreen.natural_history.likelihood.strata import Strata, distinct
+from bayescreen.quadrature.convolution import Convolution
+from bayescreen.quadrature.mesh import INSTANT, lag_mesh, onset_mesh
+from bayescreen.quadrature.op import data
 
-Adjoints = tuple[Array, Array, float, Array]
-"""Derivatives in W, in F, in the indolent share and in the sensitivities."""
+NONE = -1
+
+
+class Moment(NamedTuple):
+    """People at an age: the moment `before` it, and the pattern of the screen that was held then."""
+
+    unit: int
+    age: float
+    before: int
+    screen: int
+
+
+@dataclass(frozen=True)
+class Risks:
+    """The chances in each of some steps. The late ones are parts of the others."""
+
+    found: TensorVariable
+    clinical: TensorVariable
+    found_late: TensorVariable | None = None
+    clinical_late: TensorVariable | None = None
+
+    def map(self, function: Callable[[TensorVariable], TensorVariable]) -> Risks:
+        """Apply a function to each."""
+        return Risks(*(function(each) for each in vars(self).values() if each is not None))
 
 
 class Cohorts:
-    """Cohorts whose ages lie end to end in `ages`, with `sizes` of them each.
+    """A tree of moments, in which people with the same past share their integrals."""
 
-    `pattern` says which sensitivity applies at each age, and is −1 where there is no screen.
-    """
+    def __init__(self, strata: Strata) -> None:
+        self.strata = strata
+        self._moments: list[Moment] = []
+        self._known: dict[tuple[int, int, int, float, int], int] = {}
 
-    def __init__(
-        self, disease: Disease, ages: Array, sizes: Array, pattern: Array, resolution: int
-    ) -> None:
-        mesh = onset_mesh(disease.onset, ages.max(), resolution)
-        lags = lag_mesh(ages.max() - mesh.edges[0], resolution, disease.sojourn.steep)
-        self.ages, self.lags = mesh.nodes, lags.nodes
-        cohort, place = runs(sizes)
-        generation, later = runs(sizes[cohort] - place)
-        born = np.where(place > 0, np.roll(ages, 1), 0.0)
-        self._convolution = Convolution(
-            mesh, lags, born[generation], ages[generation], ages[generation + later]
-        )
-        cell = mesh.cell(ages)
-        bounds = np.append(0, np.cumsum(sizes))
-        self._shape = (bounds, pattern.astype(np.int64), cell * mesh.degree, mesh.basis(ages, cell))
+    def follow(self, unit: int, ages: Sequence[float], screens: Sequence[int]) -> list[int]:
+        """Follow a unit through some ages, with one of the data's screens or `NONE` between each.
 
-    def __call__(
-        self, onset: Array, sojourn: Array, indolent: float, sensitivity: Array
-    ) -> tuple[Array, Callable[[Array], Adjoints]]:
-        """Three rows, with a column for each age, and the function that carries derivatives back.
-
-        The rows are the chance of being undiagnosed just before the age, of detection at it, and
-        of clinical diagnosis since the age before.
+        Gives the step that ends at each age after the first.
         """
-        plan, size = self._convolution.plan, self._convolution.size
-        inputs = (plan, self._shape, onset, sojourn, indolent, sensitivity)
-        states, kept = _forward(*inputs, size)
-        return states, lambda adjoint: _backward(*inputs, kept, adjoint)
+        curves = (int(self.strata.onset_row[unit]), int(self.strata.sojourn_row[unit]))
+        path = [NONE]
+        for age, screen in zip(ages, [NONE, *screens], strict=True):
+            pattern = NONE if screen == NONE else int(self.strata.pattern[screen])
+            key = (*curves, path[-1], round(age, 9), pattern)
+            if key not in self._known:
+                self._known[key] = len(self._moments)
+                self._moments.append(Moment(unit, age, path[-1], pattern))
+            path.append(self._known[key])
+        return path[2:]
+
+    def risks(self, steps: Array, units: Array, conditional: bool = True) -> Risks:
+        """The chances in some steps, each of a unit; if not `conditional`, among everyone born."""
+        strata, staged = self.strata, self.strata.disease.late is not None
+        unit, age, before, screen = (np.array(each) for each in zip(*self._moments, strict=True))
+        depth, path = self._paths(before)
+        beta = self._at_moments(strata.sensitivity, screen)
+        sums = self._sums(unit, age, before, depth, path, beta)
+
+        start, end = data(before[steps]), data(steps)
+        onset_by, onsets = sums[0][data(before[steps] + len(age))], sums[0][start]
+        early = onsets - sums[1][start]
+        progressed = sums[1][end] - (1 - beta[end]) * sums[1][start]
+        if not staged:
+            at_risk = 1 - onset_by + early if conditional else 1.0
+            return Risks(beta[end] * early / at_risk, progressed / at_risk)
+
+        late_beta = self._at_moments(strata.late_sensitivity, screen)
+        owner = np.repeat(np.arange(len(age)), depth)
+        corrections = late_stage(
+            sums[2:3],
+            screens=depth,
+            sum_at=before[path],
+            screen=path,
+            years_since=age[owner] - age[before[path]],
+            sensitivities=(beta, late_beta),
+            late_mean=strata.late_mean(unit[owner]),
+        )
+        share, if_all_late = strata.late_share(units), sums[2][: data(len(age))] + corrections[0]
+        late, late_after = share * if_all_late[start], share * if_all_late[end]
+        found_late = late_beta[end] * late
+        clinical_late = late - found_late + share * progressed - late_after
+        at_risk = 1 - onset_by + early + late if conditional else 1.0
+        return Risks(
+            found=(beta[end] * early + found_late) / at_risk,
+            clinical=((1 - share) * progressed + clinical_late) / at_risk,
+            found_late=found_late / at_risk,
+            clinical_late=clinical_late / at_risk,
+        )
+
+    @staticmethod
+    def _paths(before: Array) -> tuple[Array, Array]:
+        """The number of steps that lead to each moment, and those steps laid end to end."""
+        paths: list[list[int]] = []
+        for moment, earlier in enumerate(before):
+            paths.append([] if earlier == NONE else [*paths[earlier], moment])
+        return np.array([len(each) for each in paths]), np.concatenate(paths).astype(int)
+
+    @staticmethod
+    def _at_moments(sensitivity: TensorVariable, screen: Array) -> TensorVariable:
+        """The sensitivity of the screen that led to each moment; 0 where there was none."""
+        if (screen == NONE).all():
+            return data(np.zeros(len(screen)))
+        return sensitivity[data(np.maximum(screen, 0))] * data(1.0 * (screen != NONE))
+
+    def _sums(
+        self, unit: Array, age: Array, before: Array, depth: Array, path: Array, beta: TensorVariable
+    ) -> TensorVariable:
+        """Rows of `onsets`, `progressed` and A at each moment; then the same without screens."""
+        strata, disease, count = self.strata, self.strata.disease, len(age)
+        # The generation before a step began in the stretch that led to that step's first moment.
+        generation = np.append(before[path], np.arange(count))
+        owner = np.append(np.repeat(np.arange(count), depth), np.arange(count))
+        lower, upper = np.where(before == NONE, 0.0, age[before])[generation], age[generation]
+        rows = (strata.onset_row[unit[owner]], strata.sojourn_row[unit[owner]])
+        ends = [np.round(each / INSTANT) for each in (lower, upper, age[owner])]
+        term, one = distinct([*ends, *rows], len(owner))
+
+        ages = onset_mesh(disease.onset, age.max(), strata.resolution)
+        lags = lag_mesh(age.max() - ages.edges[0], strata.resolution, disease.sojourn.steep)
+        own_rows = (rows[0][one], rows[1][one])
+        convolution = Convolution(ages, lags, lower[one], upper[one], age[owner[one]], own_rows)
+        curves = [strata.progression(lags)]
+        if disease.late is not None:
+            curves.append(strata.late(lags, curves[0]))
+        terms = convolution.integrals(strata.onset(ages), pt.stack(curves))
+
+        # No screen leads to the first moment, so its sensitivity serves as a zero.
+        missed = MissedScreens(
+            screens=np.tile(depth, 2),
+            term=np.tile(term[: len(path)], 2),
+            screen=np.append(path, 0 * path),
+            last=np.tile(term[len(path) :], 2),
+        )
+        return missed(terms, beta)
 
 
-@kernel
-def _forward(
-    plan: Any, shape: Any, onset: Array, sojourn: Array, indolent: float, beta: Array, size: int
-) -> tuple[Array, Any]:
-    bounds, pattern, first, basis = shape
-    clinical, left, right = convolve(plan, onset, sojourn, size)
-    count = len(pattern)
-    begun, found, preclinical = np.zeros(count), np.zeros(count), np.zeros(count)
-    for k in range(count):
-        found[k] = beta[pattern[k]] if pattern[k] >= 0 else 0.0
-        for i in range(basis.shape[1]):
-            begun[k] += basis[k, i] * onset[first[k] + i]
-    states, missed = np.zeros((3, count)), np.zeros(size)
-    term = 0
-    for c in range(len(bounds) - 1):
-        for j in range(bounds[c], bounds[c + 1]):
-            mass = begun[j] - (begun[j - 1] if j > bounds[c] else 0.0)
-            miss, before = 1.0, 0.0
-            for k in range(j, bounds[c + 1]):
-                preclinical[k] += miss * (mass - (1 - indolent) * clinical[term])
-                states[2, k] += miss * (1 - indolent) * (clinical[term] - before)
-                missed[term], before = miss, clinical[term]
-                miss *= 1 - found[k]
-                term += 1
-    for k in range(count):
-        states[0, k] = 1 - begun[k] + preclinical[k]
-        states[1, k] = found[k] * preclinical[k]
-    return states, (clinical, left, right, begun, found, preclinical, missed)
+class Years:
+    """The years of each row's band of ages, each with the ages at its screens so far."""
 
+    def __init__(self, screen_ages: list[list[Array]]) -> None:
+        self._ages = [ages for years in screen_ages for ages in years]
+        self._count = np.array([len(years) for years in screen_ages])
+        self.row = np.repeat(np.arange(len(screen_ages)), self._count)
+        #: Each year's age at its last screen.
+        self.age = np.array([ages[-1] for ages in self._ages])
+        self.mean_age = np.bincount(self.row, self.age) / self._count
+        self.oldest = np.maximum.reduceat(self.age, np.cumsum(self._count) - self._count)
+        self.screen_row = np.repeat(self.row, [len(ages) for ages in self._ages])
+        self.screen_age = np.concatenate(self._ages)
 
-@kernel
-def _backward(
-    plan: Any,
-    shape: Any,
-    onset: Array,
-    sojourn: Array,
-    indolent: float,
-    beta: Array,
-    kept: Any,
-    adjoint: Array,
-) -> Adjoints:
-    bounds, pattern, first, basis = shape
-    clinical, left, right, begun, found, preclinical, missed = kept
-    by_clinical, by_indolent = np.zeros(len(clinical)), 0.0
-    by_begun, by_found = np.zeros(len(pattern)), np.zeros(len(pattern))
-    term = len(clinical)
-    for c in range(len(bounds) - 2, -1, -1):
-        for j in range(bounds[c + 1] - 1, bounds[c] - 1, -1):
-            mass = begun[j] - (begun[j - 1] if j > bounds[c] else 0.0)
-            by_miss, by_mass = 0.0, 0.0
-            for k in range(bounds[c + 1] - 1, j - 1, -1):
-                term -= 1
-                by_preclinical = adjoint[0, k] + adjoint[1, k] * found[k]
-                gained = clinical[term] - (clinical[term - 1] if k > j else 0.0)
-                surfaced = adjoint[2, k] * gained - by_preclinical * clinical[term]
-                by_found[k] -= by_miss * missed[term]
-                by_miss = by_miss * (1 - found[k]) + by_preclinical * mass
-                by_miss += (1 - indolent) * surfaced
-                by_mass += by_preclinical * missed[term]
-                by_indolent -= surfaced * missed[term]
-                weight = missed[term] * (1 - indolent)
-                by_clinical[term] += weight * (adjoint[2, k] - by_preclinical)
-                if k > j:
-                    by_clinical[term - 1] -= weight * adjoint[2, k]
-            by_begun[j] += by_mass
-            if j > bounds[c]:
-                by_begun[j - 1] -= by_mass
-    by_onset, by_sojourn = convolve_back(plan, left, right, by_clinical, len(onset), len(sojourn))
-    by_beta = np.zeros(len(beta))
-    for k in range(len(pattern)):
-        if pattern[k] >= 0:
-            by_beta[pattern[k]] += by_found[k] + adjoint[1, k] * preclinical[k]
-        for i in range(basis.shape[1]):
-            by_onset[first[k] + i] += basis[k, i] * (by_begun[k] - adjoint[0, k])
-    return by_onset, by_sojourn, by_indolent, by_beta
+    def __iter__(self) -> Iterator[tuple[int, Array, range]]:
+        """Each year's row, its ages, and the places of its screens among them all."""
+        first = 0
+        for row, ages in zip(self.row, self._ages, strict=True):
+            yield row, ages, range(first, first + len(ages))
+            first += len(ages)
+
+    def mean(self, values: TensorVariable) -> TensorVariable:
+        """Average each row's years."""
+        totals = pt.inc_subtensor(data(np.zeros(len(self._count)))[data(self.row)], values)
+        return totals / data(1.0 * self._count)

@@ -1,4 +1,9 @@
-"""The likelihood of individual screening histories, with the onset integrated out."""
+"""Individual screening histories (Ryser and colleagues 2022).
+
+    likelihood = Π over people of  chance of their record / undiagnosed(entry)
+
+`records` has the chance of each kind of record.
+"""
 
 from __future__ import annotations
 
@@ -8,37 +13,53 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import Constant
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
 from bayescreen.data import Histories
 from bayescreen.errors import InputError
-from bayescreen.inference.likelihood import Predictions, thin
-from bayescreen.natural_history.disease import Disease
-from bayescreen.natural_history.likelihood.design import FLOOR, Design, Evaluator, bands
-from bayescreen.natural_history.likelihood.records import Records, RecordsBlock
-from bayescreen.quadrature.mesh import runs
+from bayescreen.inference.likelihood import Predictions, replicated, thin
+from bayescreen.natural_history.likelihood.design import Design, Setting, add_rows, bands
+from bayescreen.natural_history.likelihood.follow_up import SCREENS, SINCE, FollowUp
+from bayescreen.natural_history.likelihood.records import EARLY, LATE, UNKNOWN, Records, log_chances
+from bayescreen.natural_history.likelihood.strata import Strata
+from bayescreen.quadrature.op import data
 from bayescreen.quadrature.surface import CLINICAL, PRECLINICAL, UNDIAGNOSED
 
-_STATES = {"preclinical": PRECLINICAL, "clinical": CLINICAL, "censored": UNDIAGNOSED}
-_SCREENS = ["none", "1", "2", "3", "4", "5", "6+"]
-_SINCE = ["0–1", "1–2", "2+"]
+#: The codes of the observed variable.
+ENDPOINTS = {"preclinical": PRECLINICAL, "clinical": CLINICAL, "censored": UNDIAGNOSED}
+_STAGES = {"unknown": UNKNOWN, "early": EARLY, "late": LATE}
 
 
 class HistoriesDesign(Design):
-    """Each record's output is its log-likelihood. By default the records are the data's own."""
+    """A unit is a person."""
 
     many = True
+    data: Histories
 
-    def __init__(self, data: Histories, records: Records | None = None) -> None:
-        self.data, self.frame = data, data.persons
-        self.records = _real_records(data) if records is None else records
-        self.unit_row, self.screen_row = self.records.person, data.person
-        self.screen_age = data.screens["age_assess"].to_numpy(float)
-        self.entry_age = data.persons["age_entry"].to_numpy(float)
-        self.shape = self.unit_row.shape
+    def __init__(self, source: Histories) -> None:
+        self.data, self.table = source, source.persons
+        self.unit_row, self.screen_row = np.arange(source.people), source.person
+        self.screen_age = source.screens["age_assess"].to_numpy(float)
+        self.entry_age = self.table["age_entry"].to_numpy(float)
+        self._screens = np.bincount(source.person, minlength=source.people)
+        state, stage = _codes(self.table["endpoint_type"], ENDPOINTS), np.full(source.people, UNKNOWN)
+        if source.staged:
+            stage = np.where(state == UNDIAGNOSED, UNKNOWN, _codes(self.table["stage"], _STAGES))
+        self.records = Records(
+            person=self.unit_row,
+            state=state,
+            age=self.table["age_endpoint"].to_numpy(float),
+            stage=stage,
+            first=np.cumsum(self._screens) - self._screens,
+            negative=self._screens - (state == PRECLINICAL),
+        )
 
     def _lookup(self, column: str, screens: bool, rows: Array) -> pd.Series:
-        if column in self.frame or column not in self.data.screens:
+        if column in self.table or column not in self.data.screens:
             return super()._lookup(column, screens, rows)
         if not screens:
             raise InputError(
@@ -47,44 +68,66 @@ class HistoriesDesign(Design):
             )
         return self.data.screens[column]
 
-    def block(
-        self, units: Array, disease: Disease, pattern: Array, resolution: int
-    ) -> RecordsBlock:
-        records = self.records[units]
-        return RecordsBlock(
-            records, self.entry_age, self.screen_age, disease.onset, pattern, resolution
-        )
+    def observe(self, strata: Strata, suffix: str) -> None:
+        """Observe each person's type of endpoint, coded as in `ENDPOINTS`."""
+        recorded = data(self.records.state.astype(float), "endpoint")
+        setting, layout = Setting(strata.disease, strata.resolution), strata.disease.layout
+        flat = pt.concatenate([strata.parameters[name].ravel() for name in layout.variables])
 
-    def score(self, output: Array) -> tuple[float, Array]:
-        return output.sum() if output.min() > np.log(FLOOR) else -np.inf, np.ones(self.shape)
+        def logp(endpoint: TensorVariable, values: TensorVariable, own: TensorVariable) -> Any:
+            if endpoint is recorded:
+                return own
+            if isinstance(endpoint, Constant) and np.array_equal(endpoint.data, self.records.state):
+                return own
+            return self._any_endpoint(setting.strata(self, layout.split(values)), endpoint)
 
-    def observe(self, output: Any, suffix: str, evaluate: Evaluator, values: Any) -> None:
-        """Observe each person's type of endpoint. A random one is over the recorded follow-up."""
-        import pymc as pm
+        def random(values: Array, own: Array, rng: Any = None, size: Any = None) -> Array:
+            follow_up = FollowUp(self.records, self.entry_age, self.screen_age)
+            return follow_up.endpoints(self._evaluate(setting, follow_up.records, values[None])[0], rng)
 
-        def random(values: Array, terms: Array, rng: Any = None, size: Any = None) -> Array:
-            return _Steps(self).endpoints(evaluate, values, rng)
-
-        dims = f"person{suffix}"
-        pm.modelcontext(None).add_coord(dims, self.unit_row)
         pm.CustomDist(
             f"endpoint{suffix}",
-            values,
-            output,
-            logp=lambda endpoint, values, terms: terms,
+            flat,
+            log_chances(strata, self.records, self.entry_age),
+            logp=logp,
             random=random,
-            signature="(),()->()" if values.ndim == 0 else "(v),(n)->(n)",
-            observed=self.records.state.astype(float),
-            dims=dims,
+            signature="(v),(n)->(n)",
+            observed=recorded,
+            dims=add_rows(f"person{suffix}", self.data.people),
         )
 
-    def predict(self, evaluate: Evaluator, draws: Array, rng: np.random.Generator) -> Predictions:
+    def _any_endpoint(self, strata: Strata, endpoint: TensorVariable) -> TensorVariable:
+        """The log-probability of other endpoints. Detection is at a person's last screen."""
+        real, screened = self.records, self._screens > 0
+        last_screen = np.append(self.screen_age, 0)[real.first + self._screens - 1]
+        terms = pt.full(endpoint.shape, -np.inf)
+        for state in ENDPOINTS.values():
+            found = screened & (state == PRECLINICAL)
+            other = replace(
+                real,
+                state=np.where(screened | (state != PRECLINICAL), state, UNDIAGNOSED),
+                age=np.where(found, last_screen, real.age),
+                stage=np.where(real.state == state, real.stage, UNKNOWN),
+                negative=self._screens - found,
+            )
+            possible = pt.eq(endpoint, state) & data(other.state == state)
+            terms = pt.where(possible, log_chances(strata, other, self.entry_age), terms)
+        return terms
+
+    def _evaluate(self, setting: Setting, records: Records, draws: Array) -> Array:
+        return self._function(setting, records)(draws)[0]
+
+    def _function(self, setting: Setting, records: Records) -> Any:
+        return setting.function(self, lambda strata: [log_chances(strata, records, self.entry_age)])
+
+    def predict(self, setting: Setting, draws: Array, rng: np.random.Generator) -> Predictions:
         """Expect cases from each person's risk, at every screen and stretch while undiagnosed."""
-        draws, parts = thin(draws, 40), []
+        draws, parts = thin(draws, 25), []
         for chunk in self.chunks(25_000):
-            steps = _Steps(chunk)
-            cell, cells = steps.cells()
-            risks = map(steps.risks(evaluate), draws)
+            follow_up = FollowUp(chunk.records, chunk.entry_age, chunk.screen_age)
+            cell, cells = follow_up.cells()
+            function = chunk._function(setting, follow_up.records)
+            risks = (follow_up.risks(function(each[None])[0][0]) for each in draws)
             sums = [np.bincount(cell, each, len(cells)) for each in risks]
             parts.append(cells.join(pd.DataFrame(np.transpose(sums))))
         keys = ["interval", "screen", "age", "since"]
@@ -92,23 +135,44 @@ class HistoriesDesign(Design):
         cells = {
             "outcome": np.where(total["interval"], "interval cancers", "screen-detected"),
             "observed": total["observed"].to_numpy(),
-            "screen": pd.Categorical.from_codes(total["screen"], _SCREENS),
+            "screen": pd.Categorical.from_codes(total["screen"], SCREENS),
             "age": bands(total["age"].to_numpy()),
-            "years since screen": pd.Categorical.from_codes(total["since"], _SINCE),
+            "years since screen": pd.Categorical.from_codes(total["since"], SINCE),
         }
-        expected = np.repeat(total[list(range(len(draws)))].to_numpy().T, 25, axis=0)
-        return Predictions(pd.DataFrame(cells), expected, rng.poisson(expected))
+        expected = replicated(total[list(range(len(draws)))].to_numpy().T)
+        found = Predictions(pd.DataFrame(cells), expected, rng.poisson(expected))
+        return found + self._late_cases(setting, draws, rng) if self.data.staged else found
 
-    def pointwise(self, evaluate: Evaluator, draws: Array) -> Iterator[tuple[Array, Array]]:
+    def _late_cases(self, setting: Setting, draws: Array, rng: np.random.Generator) -> Predictions:
+        """Expect late cases from the chance of that stage for each case whose stage is known."""
+        cases = self.records[self.records.stage != UNKNOWN]
+        late, any_stage = (replace(cases, stage=np.full(len(cases), s)) for s in (LATE, UNKNOWN))
+        chances = np.split(self._evaluate(setting, late + any_stage, draws), 2, axis=1)
+        share = replicated(np.minimum(np.exp(chances[0] - chances[1]), 1))
+        found = cases.state == PRECLINICAL
+        each = pd.DataFrame(
+            {
+                "outcome": np.where(found, "screen-detected, late", "interval cancers, late"),
+                "observed": cases.stage == LATE,
+                "screen": np.minimum(cases.negative + found, len(SCREENS) - 1),
+            }
+        )
+        grouped = each.groupby(["outcome", "screen"], as_index=False)
+        cells = grouped.sum()[list(each)]
+        cells["screen"] = pd.Categorical.from_codes(cells["screen"], SCREENS)
+        members = 1.0 * (grouped.ngroup().to_numpy()[:, None] == np.arange(len(cells)))
+        return Predictions(cells, share @ members, (rng.random(share.shape) < share) @ members)
+
+    def pointwise(self, setting: Setting, draws: Array) -> Iterator[tuple[Array, Array]]:
         for chunk in self.chunks(5_000):
-            yield np.array(list(map(evaluate(chunk), draws))), np.ones(chunk.shape)
+            yield chunk._evaluate(setting, chunk.records, draws), np.ones(len(chunk.records))
 
     def chunks(self, size: int) -> Iterator[HistoriesDesign]:
         """The people, at most `size` at a time."""
         for start in range(0, self.data.people, size):
             screens = slice(*np.searchsorted(self.screen_row, [start, start + size]))
             part = {
-                "persons": self.frame.iloc[start : start + size],
+                "persons": self.table.iloc[start : start + size],
                 "screens": self.data.screens.iloc[screens],
                 "person": self.screen_row[screens] - start,
             }
@@ -124,84 +188,6 @@ class HistoriesDesign(Design):
         return np.where(self.records.state == UNDIAGNOSED, np.inf, self.records.age)
 
 
-def _real_records(data: Histories) -> Records:
-    codes, names = pd.factorize(data.persons["endpoint_type"])
-    state = np.array([_STATES[name] for name in names])[codes]
-    screens = np.bincount(data.person, minlength=data.people)
-    age = data.persons["age_endpoint"].to_numpy(float)
-    first = np.cumsum(screens) - screens
-    return Records(np.arange(data.people), state, age, first, screens - (state == PRECLINICAL))
-
-
-class _Steps:
-    """Everyone's follow-up as steps at risk: stretches of time, and the screens between them."""
-
-    def __init__(self, design: HistoriesDesign) -> None:
-        real, ages = design.records, design.screen_age
-        screens = real.negative + (real.state == PRECLINICAL)
-        # A gap runs from entry or from a screen, to the next screen or the endpoint.
-        person, before = runs(screens + 1)
-        padded, index = np.append(ages, 0), real.first[person] + before
-        last = before == screens[person]
-        opens = np.where(before > 0, padded[index - 1], design.entry_age[person])
-        closes = np.where(last, real.age[person], padded[index])
-        pieces = np.where(before > 0, np.clip(np.ceil(closes - opens), 1, len(_SINCE)), 1)
-        gap, since = runs(
-            np.where(last & (real.state[person] == PRECLINICAL), 0, pieces).astype(int)
-        )
-        self.closing = since == pieces[gap] - 1
-        self.person, self.before = person[gap], before[gap]
-        self.since = np.where(self.before > 0, since, -1)
-        self.age = np.where(self.closing, closes[gap], opens[gap] + since + 1)
-        # A stretch is filed under the age at which it opens, since a case decides when it closes.
-        self.opened = opens[gap] + since
-        self.screened = self.closing & ~last[gap]
-        self.opening = np.diff(self.person, prepend=-1) > 0
-        state, final = real.state[self.person], np.roll(self.opening, -1)
-        self.observed = np.append(
-            final & (state == CLINICAL), (final & (state == PRECLINICAL))[self.screened]
-        )
-        self.step = np.append(np.arange(len(gap)), np.flatnonzero(self.screened))
-        self.interval = np.arange(len(self.step)) < len(gap)
-        who = self.person[self.step]
-        states = np.where(self.interval, UNDIAGNOSED, PRECLINICAL)
-        records = Records(who, states, self.age[self.step], real.first[who], self.before[self.step])
-        self.design = HistoriesDesign(design.data, records)
-
-    def risks(self, evaluate: Evaluator) -> Any:
-        """The function that gives each stretch's cumulative hazard, then each screen's risk."""
-        output = evaluate(self.design)
-
-        def risks(values: Array) -> Array:
-            reached, found = np.split(output(values), [len(self.age)])
-            detection = np.exp(found - reached[self.screened])
-            left = reached.copy()
-            left[self.screened] += np.log1p(-detection)
-            hazard = np.where(self.opening, 0, np.roll(left, 1)) - reached
-            return np.append(np.maximum(hazard, 0), detection)
-
-        return risks
-
-    def cells(self) -> tuple[Array, pd.DataFrame]:
-        """Each step's cell, and the cells with their observed cases."""
-        steps = pd.DataFrame(
-            {
-                "interval": self.interval,
-                "screen": np.minimum(self.before[self.step] + ~self.interval, len(_SCREENS) - 1),
-                "age": np.append(self.opened, self.age[self.screened]) // 5 * 5,
-                "since": np.where(self.interval, self.since[self.step], -1),
-            }
-        )
-        grouped = steps.assign(observed=self.observed).groupby(list(steps), as_index=False)
-        return grouped.ngroup().to_numpy(), grouped.sum()
-
-    def endpoints(self, evaluate: Evaluator, values: Array, rng: np.random.Generator) -> Array:
-        """Draw how each person's recorded follow-up ends."""
-        risk = self.risks(evaluate)(values)
-        risk[self.interval] = -np.expm1(-risk[self.interval])
-        hits = np.flatnonzero(rng.random(len(risk)) < risk)
-        hits = hits[np.argsort(self.step[hits], kind="stable")]
-        people, earliest = np.unique(self.person[self.step[hits]], return_index=True)
-        state = np.full(self.design.data.people, float(UNDIAGNOSED))
-        state[people] = np.where(self.interval[hits[earliest]], CLINICAL, PRECLINICAL)
-        return state
+def _codes(words: pd.Series, codes: dict[str, int]) -> Array:
+    positions, found = pd.factorize(words.fillna("unknown"))
+    return np.array([codes[word] for word in found])[positions]

@@ -1,26 +1,30 @@
-"""The log-probability of individual records, given that each person was undiagnosed at entry.
+"""The chance of one person's record, with the onset integrated out (Ryser and colleagues 2022).
 
-Without screens, a record's probability is one value of the surface. Each negative screen takes
-away those whom it would have found and whom no later screen would have found instead.
+    censored at e:            undiagnosed(e)
+    found by a screen at e:   β(e) early(e) + β_L late(e)
+    diagnosed at e:           (1 − p) progression(e) + late(e) / μ          a density
+
+Each is divided by undiagnosed(entry) with no screens. `cohorts` defines these states; progression(e)
+is the rate at which disease leaves the early stage. Without stages, p and late(e) are 0. A known
+stage keeps only its own term.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
-from bayescreen.families.onset import Onset
-from bayescreen.jit import kernel
-from bayescreen.natural_history.likelihood.cohorts import Adjoints
-from bayescreen.natural_history.likelihood.design import FLOOR
+from bayescreen.natural_history.likelihood.missed import MissedScreens, late_stage
+from bayescreen.natural_history.likelihood.strata import Strata
 from bayescreen.quadrature.mesh import runs
-from bayescreen.quadrature.surface import CLINICAL, PRECLINICAL, UNDIAGNOSED, Surface
+from bayescreen.quadrature.op import data
+from bayescreen.quadrature.surface import CLINICAL, PLAIN, PRECLINICAL, UNDIAGNOSED, Surface
 
-_TILE = 512
+UNKNOWN, EARLY, LATE = range(3)
 
 
 @dataclass(frozen=True)
@@ -31,9 +35,9 @@ class Records:
     ----------
     person
         The position among the data's persons.
-    state, age
-        `PRECLINICAL` (found by the screen after the negative ones), `CLINICAL` or `UNDIAGNOSED`,
-        and at what age.
+    state, age, stage
+        `PRECLINICAL` (found by the screen after the negative ones), `CLINICAL` or `UNDIAGNOSED`;
+        at what age; and `UNKNOWN`, `EARLY` or `LATE`.
     first, negative
         The position of the person's first screen, and the number of negative ones that count.
     """
@@ -41,126 +45,101 @@ class Records:
     person: Array
     state: Array
     age: Array
+    stage: Array
     first: Array
     negative: Array
+
+    def __len__(self) -> int:
+        return len(self.person)
 
     def __getitem__(self, chosen: Array) -> Records:
         return Records(*(getattr(self, each.name)[chosen] for each in fields(self)))
 
+    def __add__(self, other: Records) -> Records:
+        names = [each.name for each in fields(self)]
+        return Records(*(np.append(getattr(self, name), getattr(other, name)) for name in names))
 
-class RecordsBlock:
-    """Records that share their onset and sojourn curves."""
+    @classmethod
+    def unscreened(cls, person: Array, age: Array) -> Records:
+        """People who are undiagnosed at some ages, and have had no screen."""
+        none = np.zeros(len(person), dtype=int)
+        return cls(person, none + UNDIAGNOSED, age, none + UNKNOWN, none, none)
 
-    def __init__(
-        self,
-        records: Records,
-        entry: Array,
-        screen_age: Array,
-        onset: Onset,
-        pattern: Array,
-        resolution: int,
-    ) -> None:
-        # Records with as many screens go in tiles, and a tile is worked through screen by screen.
-        # Neighbours in a loop then neither wait for each other nor read far apart.
-        order = np.lexsort((records.age, records.negative))
-        records = records[order]
-        count = len(records.age)
-        starts = np.union1d(
-            np.arange(0, count, _TILE), np.flatnonzero(np.diff(records.negative)) + 1
-        )
-        widths, depths = np.diff(starts, append=count), records.negative[starts]
-        tile, place = runs(widths * depths)
-        place, owner = np.divmod(place, widths[tile])
-        owner += starts[tile]
-        screen = records.first[owner] + place
-        missed = np.where(records.state == CLINICAL, CLINICAL, PRECLINICAL)
-        self._surface = Surface(
-            onset,
-            np.concatenate([records.state, np.full(count, UNDIAGNOSED), missed[owner]]),
-            np.concatenate([records.age, entry[records.person], screen_age[screen]]),
-            np.append(np.zeros(2 * count), np.maximum(records.age[owner] - screen_age[screen], 0)),
-            resolution,
-        )
-        self.ages, self.lags = self._surface.ages, self._surface.lags
-        positive = np.full(count, -1)
-        found = records.state == PRECLINICAL
-        positive[found] = pattern[(records.first + records.negative)[found]]
-        self._layout = (
-            np.c_[starts, widths, depths],
-            *np.split(self._surface.position, [count, 2 * count]),
-            pattern[screen].astype(np.uint32),
-            positive,
-            order.astype(np.uint32),
-        )
-
-    def __call__(
-        self, onset: Array, sojourn: Array, indolent: float, sensitivity: Array
-    ) -> tuple[Array, Callable[[Array], Adjoints]]:
-        points, back = self._surface(onset, sojourn, indolent)
-        ratio, remaining, left = _forward(self._layout, points, sensitivity)
-
-        def backward(adjoint: Array) -> Adjoints:
-            by_points, by_beta = _backward(
-                self._layout, points, sensitivity, remaining, left, adjoint
-            )
-            return *back(by_points), by_beta
-
-        return np.log(ratio), backward
+    def screens(self) -> tuple[Array, Array]:
+        """For the negative screens laid end to end: their record, and their place in the data."""
+        record, place = runs(self.negative)
+        return record, self.first[record] + place
 
 
-@kernel
-def _forward(layout: Any, points: Array, beta: Array) -> tuple[Array, Array, Array]:
-    """Each screen in turn takes its share of the onsets that earlier ones have left."""
-    tiles, end, entry, screen, pattern, positive, order = layout
-    ratio, remaining = np.empty(len(end)), np.empty(len(end))
-    left = np.empty(len(screen), np.float32)  # single precision, as only the gradient uses it
-    lost, j = np.empty(_TILE), 0
-    for tile in range(len(tiles)):
-        start, width, depth = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
-        lost[:] = 0.0
-        for _ in range(depth):
-            own, kind, where = left[j : j + width], pattern[j : j + width], screen[j : j + width]
-            for n in range(width):
-                own[n] = available = points[where[n]] - lost[n]
-                lost[n] += beta[kind[n]] * available
-            j += width
-        for n in range(width):
-            i = np.uint64(start + n)
-            remaining[i] = points[end[i]] - lost[n]
-            found = beta[positive[i]] if positive[i] >= 0 else 1.0
-            ratio[order[i]] = max(found * remaining[i] / points[entry[i]], FLOOR)
-    return ratio, remaining, left
+def log_chances(strata: Strata, records: Records, entry: Array) -> TensorVariable:
+    """Each record's log-probability, given that its person was undiagnosed at their age of entry."""
+    both = records + Records.unscreened(records.person, entry[records.person])
+    chance, count = _chances(strata, both), data(len(records))
+    ratio = chance[:, :count] / chance[:, count:]
+    return strata.combine(pt.log(pt.maximum(ratio, 0)), records.person)
 
 
-@kernel
-def _backward(
-    layout: Any, points: Array, beta: Array, remaining: Array, left: Array, adjoint: Array
-) -> tuple[Array, Array]:
-    tiles, end, entry, screen, pattern, positive, order = layout
-    by_points, by_beta = np.empty(len(points), np.float32), np.zeros(len(beta))
-    by_lost, j = np.empty(_TILE), len(screen)
-    for tile in range(len(tiles) - 1, -1, -1):
-        start, width, depth = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
-        for n in range(width):
-            i = np.uint64(start + n)
-            weight = adjoint[order[i]] if remaining[i] > FLOOR else 0.0
-            by_lost[n] = -weight / max(remaining[i], FLOOR)
-            by_points[end[i]], by_points[entry[i]] = -by_lost[n], -weight / points[entry[i]]
-            if positive[i] >= 0:
-                by_beta[positive[i]] += weight / beta[positive[i]]
-        for _ in range(depth):
-            j -= width
-            own, kind, where = left[j : j + width], pattern[j : j + width], screen[j : j + width]
-            if len(beta) == 1:  # a plain sum, where adding to one cell again and again would stall
-                total = 0.0
-                for n in range(width):
-                    total += by_lost[n] * own[n]
-                by_beta[0] += total
-            else:
-                for n in range(width):
-                    by_beta[kind[n]] += by_lost[n] * own[n]
-            for n in range(width):
-                by_screen = by_lost[n] * beta[kind[n]]
-                by_points[where[n]] = by_screen
-                by_lost[n] -= by_screen
-    return by_points, by_beta
+def _chances(strata: Strata, records: Records) -> TensorVariable:
+    """A row for each of the strata's cases."""
+    missed_as = np.where(records.state == CLINICAL, CLINICAL, PRECLINICAL)
+    early = _undetected(strata, records, records.state, missed_as, late=False)
+    found = np.flatnonzero(records.state == PRECLINICAL)
+    positive = data(strata.pattern[(records.first + records.negative)[found]])
+
+    def where_found(sensitivity: TensorVariable, otherwise: Array) -> TensorVariable:
+        return pt.set_subtensor(data(otherwise)[data(found)], sensitivity[positive])
+
+    chance = early * where_found(strata.sensitivity, np.ones(len(records)))
+    if strata.disease.late is None:
+        return chance
+    share, clinical = strata.late_share(records.person), 1.0 * (records.state == CLINICAL)
+    ending = where_found(strata.late_sensitivity, 1 - clinical)
+    ending += data(clinical) / strata.late_mean(records.person)
+    if_early = chance * (1 - share * data(clinical))
+    if_late = share * _late(strata, records) * ending
+    return if_early * data(1.0 * (records.stage != LATE)) + if_late * data(
+        1.0 * (records.stage != EARLY)
+    )
+
+
+def _late(strata: Strata, records: Records) -> TensorVariable:
+    """late(e) / p. It needs A at each negative screen too, so those become records of their own."""
+    record, screen = records.screens()
+    ages = strata.frame.screen_age[screen]
+    _, one, sum_at = np.unique(screen, return_index=True, return_inverse=True)
+    own = records[record[one]]
+    earlier = Records(own.person, own.state, ages[one], own.stage, own.first, screen[one] - own.first)
+    both = records + earlier
+    plain = np.full(len(both), PLAIN)
+    sums = _undetected(strata, both, plain, plain, late=True)
+    return sums[:, : data(len(records))] + late_stage(
+        sums,
+        screens=records.negative,
+        sum_at=len(records) + sum_at,
+        screen=strata.pattern[screen],
+        years_since=np.maximum(records.age[record] - ages, 0),
+        sensitivities=(strata.sensitivity, strata.late_sensitivity),
+        late_mean=strata.late_mean(records.person[record]),
+    )
+
+
+def _undetected(
+    strata: Strata, records: Records, kind: Array, missed_as: Array, late: bool
+) -> TensorVariable:
+    """Read each record's end, and the onsets before each of its screens, off one surface."""
+    record, screen = records.screens()
+    ages = strata.frame.screen_age[screen]
+    stratum, rows = strata.cases(records.person)
+    surface = Surface(
+        strata.disease.onset,
+        kind=np.append(kind, missed_as[record]),
+        age=np.append(records.age, ages),
+        lag=np.append(np.zeros(len(records)), np.maximum(records.age[record] - ages, 0)),
+        stratum=np.append(stratum, stratum[record]),
+        resolution=strata.resolution,
+    )
+    lag = strata.progression(surface.lags)
+    points = surface(strata.onset(surface.ages), strata.late(surface.lags, lag) if late else lag, rows)
+    last, term = np.split(surface.position, [len(records)])
+    missed = MissedScreens(records.negative, term, strata.pattern[screen], last, cumulative=True)
+    return missed(points, strata.sensitivity)

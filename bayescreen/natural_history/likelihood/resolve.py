@@ -12,17 +12,57 @@ from bayescreen.errors import InputError, blaming
 from bayescreen.families.base import Family
 from bayescreen.natural_history.disease import Disease, groupings
 from bayescreen.natural_history.likelihood.design import Design
+from bayescreen.natural_history.likelihood.frame import SCREENED_POPULATION
+from bayescreen.families.overdispersion import Overdispersion
 from bayescreen.priors.groups import Covariate, Grouped
 from bayescreen.priors.prior import Prior
 
 _MOST_LEVELS = 200
+#: Volunteers may have half the general population's onset rate, and heavy smokers ten times it.
+_SCREENED_RATIO = Prior("Normal", mu=0, sigma=1.5)
 
 
 def resolve(disease: Disease, designs: Sequence[Design]) -> Disease:
     """Complete a model from its data, and refuse data that it cannot have produced."""
     for design in designs:
         design.check_onset(disease.onset)
-    return Disease(*(_resolve(family, designs) for family in disease))
+    _check_stages(disease, designs)
+    disease = _with_registry(disease, designs)
+    return Disease(**{family.section: _resolve(family, designs) for family in disease})
+
+
+def _check_stages(disease: Disease, designs: Sequence[Design]) -> None:
+    staged = [design.data.name for design in designs if design.data.staged]
+    if staged and disease.late is None:
+        raise InputError(
+            f"{staged[0]} has stage at diagnosis, but the model has no late stage. Add one with "
+            "late=bs.Late() (--late, or a [late] section in a model file). Or read the data "
+            "without stage: late_from='none' (--late-from none)."
+        )
+    if disease.late is not None and not staged:
+        raise InputError(
+            f"the model has a late stage, but {designs[0].data.name} does not say which cases were "
+            "late. Add stage to the data, or take the late stage out of the model."
+        )
+
+
+def _with_registry(disease: Disease, designs: Sequence[Design]) -> Disease:
+    """Give incidence its overdispersion, and those who are screened an onset rate of their own."""
+    registries = [design.data for design in designs if design.data.kind == "incidence"]
+    if not registries:
+        return replace(disease, incidence=None)
+    spread, onset = disease.incidence or Overdispersion(), disease.onset
+    if not any(each.staged for each in registries):
+        spread = replace(spread, stage_dispersion=0)
+    if len(registries) < len(designs) and "dataset" not in [
+        spec.column for spec in groupings(onset).values()
+    ]:
+        given = {each.column: each for each in onset.covariates}
+        own = given.get(SCREENED_POPULATION, Covariate(SCREENED_POPULATION))
+        effect = _SCREENED_RATIO if own.effect is None else own.effect
+        given[SCREENED_POPULATION] = Covariate(own.column, effect, own.reference or 0.0)
+        onset = replace(onset, covariates=list(given.values()))
+    return replace(disease, onset=onset, incidence=spread)
 
 
 def _resolve(family: Family, designs: Sequence[Design]) -> Any:
@@ -30,11 +70,11 @@ def _resolve(family: Family, designs: Sequence[Design]) -> Any:
     changes: dict[str, Any] = {}
     for key, spec in groupings(family).items():
         with blaming(f"{family.section}.{key}"):
-            changes[key] = _with_levels(spec, designs, screens)
+            changes[key] = _with_levels(spec, designs, screens or key == "sensitivity")
     changes["covariates"] = [_scaled(each, designs, screens) for each in family.covariates]
     if getattr(family, "reference_age", 0) is None:
         ages, people = map(np.concatenate, zip(*(d.entry() for d in designs), strict=True))
-        changes["reference_age"] = round(np.average(ages, weights=people + 1e-12), 9)
+        changes["reference_age"] = round(np.average(ages, weights=people + 1e-15), 9)
     return replace(family, **changes)
 
 
