@@ -53,15 +53,36 @@ class Shown:
         """The table to show."""
         raise NotImplementedError
 
-    def _remarks(self) -> Iterable[str]:
-        return [*(f"Warning: {each}" for each in self.warnings), *self.notes]
+    def leading(self) -> tuple[str, pd.DataFrame] | None:
+        """A title for the overview, and a table of findings to show before it."""
+        return None
+
+    def parts(self) -> list[str | pd.DataFrame | list[str]]:
+        """Headings, tables and lists of remarks, in the order in which they are shown."""
+        warnings = [f"Warning: {each}" for each in self.warnings]
+        if (leading := self.leading()) is None:
+            return [self.heading(), self.overview(), [*warnings, *self.notes]]
+        title, findings = leading
+        return [self.heading(), findings, warnings, title, self.overview(), list(self.notes)]
 
     def __repr__(self) -> str:
-        table = shown(self.overview()).to_string(index=False, max_rows=60)
-        remarks = (textwrap.fill(each, 100, subsequent_indent="  ") for each in self._remarks())
-        return "\n".join([self.heading(), table, *remarks])
+        lines = []
+        for part in self.parts():
+            if isinstance(part, list):
+                lines += [textwrap.fill(each, 100, subsequent_indent="  ") for each in part]
+            elif isinstance(part, str):
+                lines.append(f"\n{part}" if lines else part)
+            else:
+                lines.append(shown(part).to_string(index=False, max_rows=60))
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        table = shown(self.overview()).to_html(index=False, border=0, max_rows=60)
-        remarks = "".join(f"<li>{html.escape(each)}</li>" for each in self._remarks())
-        return f"<div><p><b>{html.escape(self.heading())}</b></p>{table}<ul>{remarks}</ul></div>"
+        blocks = []
+        for part in self.parts():
+            if isinstance(part, list):
+                blocks.append(f"<ul>{''.join(f'<li>{html.escape(each)}</li>' for each in part)}</ul>")
+            elif isinstance(part, str):
+                blocks.append(f"<p><b>{html.escape(part)}</b></p>")
+            else:
+                blocks.append(shown(part).to_html(index=False, border=0, max_rows=60))
+        return f"<div>{''.join(blocks)}</div>"

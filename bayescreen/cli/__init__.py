@@ -23,7 +23,7 @@ from bayescreen.cli import (
     survival,
 )
 from bayescreen.cli.common import plain
-from bayescreen.errors import BayescreenWarning, InputError, WorkerLostError
+from bayescreen.errors import BayescreenWarning, InputError, SamplerError, WorkerLostError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command("fit")(fit.command)
@@ -72,7 +72,7 @@ def main(arguments: list[str] | None = None) -> None:
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
             _exit(1, f"{place}{error.strerror or error}. Earlier results are untouched.")
-        except WorkerLostError as error:
+        except (SamplerError, WorkerLostError) as error:
             _exit(1, str(error))
         except MemoryError:
             _exit(1, "out of memory. Earlier results are untouched.")

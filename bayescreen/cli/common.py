@@ -79,13 +79,18 @@ def show(result: Any, document: Any = None) -> None:
     """Print a result's table, or `document` as JSON. Warnings and notes go to standard error."""
     from bayescreen.display import shown
 
-    if document is None:
-        say(result.heading())
-        say(shown(result.overview()).to_string(index=False))
-    else:
+    if document is not None:
         print_json(document)
-    remark(result.warnings, "Warning: ")
-    remark(result.notes)
+        remark(result.warnings, "Warning: ")
+        remark(result.notes)
+        return
+    for i, part in enumerate(result.parts()):
+        if isinstance(part, list):
+            remark(part)
+        elif isinstance(part, str):
+            say(f"\n{part}" if i else part)
+        else:
+            say(shown(part).to_string(index=False))
 
 
 def show_table(
@@ -124,6 +129,7 @@ def print_json(document: Any) -> None:
 def parameters(fit: Any) -> dict[str, Any]:
     """A fit in the form that `--json` prints."""
     return {
+        "findings": fit.findings(),
         "parameters": fit.summary().to_dict("index"),
         "warnings": fit.warnings,
         "notes": fit.notes,

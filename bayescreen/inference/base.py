@@ -3,132 +3,52 @@
 from __future__ import annotations
 
 import secrets
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
+import pymc as pm
+from threadpoolctl import threadpool_limits
 
 from bayescreen import limits
-from bayescreen.arrays import Array
-from bayescreen.data import Data, Histories, restore
-from bayescreen.data.reader import read_all
 from bayescreen.errors import InputError, unknown, warn
-from bayescreen.inference import fitting
-from bayescreen.inference.checks import Check, Evidence
+from bayescreen.inference import compat, extension, fitting, mle, posterior
+from bayescreen.inference.coordinates import Coordinates
+from bayescreen.inference.estimate import Estimate, Problem
 from bayescreen.inference.fit import Fit
-from bayescreen.inference.likelihood import Likelihood
-from bayescreen.inference.provenance import Provenance
-from bayescreen.inference.quantities import Quantity
+from bayescreen.inference.graphs import log_likelihood
 from bayescreen.inference.sampling import Settings
-from bayescreen.priors.layout import Layout
-
-if TYPE_CHECKING:
-    import pymc as pm
+from bayescreen.inference.specification import Specification
 
 
-class BaseModel(ABC):
-    """A set of parameters with priors, and a likelihood for them.
-
-    A new kind of model gives `kind`, `title`, `layout`, `likelihood`, `to_dict` and `from_dict`,
-    and is named in `bayescreen.loading`. The other hooks have defaults.
-    """
-
-    #: The name under which this kind is saved.
-    kind: ClassVar[str]
-    misfit_advice: ClassVar[str] = "Treat the estimates with caution, and try another model."
-
-    @property
-    @abstractmethod
-    def title(self) -> str:
-        """A few words that name this model."""
-
-    @property
-    @abstractmethod
-    def layout(self) -> Layout:
-        """The variables, each fixed or with a prior."""
-
-    @abstractmethod
-    def likelihood(self, data: tuple[Any, ...]) -> Likelihood:
-        """The likelihood of a resolved model, for data sets that `prepare` gave."""
-
-    @abstractmethod
-    def to_dict(self) -> dict[str, Any]:
-        """The model as plain data, which JSON and TOML can hold."""
-
-    @classmethod
-    @abstractmethod
-    def from_dict(cls, table: Mapping[str, Any]) -> Self:
-        """Undo `to_dict`."""
-
-    def prepare(self, data: Any) -> tuple[Any, ...]:
-        """Read one data set, or a list of them. Each has a `name`, a `kind` and its tables."""
-        found = read_all(data if isinstance(data, list | tuple) else [data])
-        for each in found:
-            if not isinstance(each, Data):
-                raise InputError(f"{each.name} is a {each.kind}, not screening data.")
-        names = [each.name for each in found]
-        return tuple(
-            replace(each, name=f"{each.name} {i + 1}") if names.count(each.name) > 1 else each
-            for i, each in enumerate(found)
-        )
-
-    def resolve(self, data: tuple[Any, ...]) -> Self:
-        """Fill in what the model leaves to the data, and refuse data that do not suit it."""
-        return self
-
-    def derived(self, values: dict[str, Array]) -> list[Quantity]:
-        """Further quantities to report, from each variable's draws."""
-        return []
-
-    def checks(self, evidence: Evidence) -> list[Check]:
-        """Checks that are special to this kind of model."""
-        return []
-
-    def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
-        """Results that need the data and are saved with the fit. They must hold no one's record."""
-        return {}
-
-    def holds_records(self, data: Any) -> bool:
-        """Whether a data set is about individuals, and so is saved only on request."""
-        return isinstance(data, Histories)
-
-    def restore(self, tables: dict[str, pd.DataFrame], source: Provenance) -> Any:
-        """Rebuild a saved data set."""
-        about = {key: getattr(source, key) for key in ("name", "notes", "citation", "simulated")}
-        staged = getattr(self, "late", None) is not None
-        return replace(restore(source.kind, tables, name=source.name, staged=staged), **about)
-
-    def quantities(self, values: Array) -> list[Quantity]:
-        """Everything that a fit reports, from a flat vector in each row."""
-        split = self.layout.split(values)
-        free = [each for each in self.layout.variables.values() if not each.fixed]
-        return [Quantity(v.name, split[v.name], v.unit, v.coords) for v in free] + self.derived(
-            split
-        )
+class BaseModel(Specification):
+    """A model that can be built and fitted. `Specification` has what a new kind must give."""
 
     def build(self, data: Any) -> pm.Model:
-        """Make the PyMC model, with named dimensions and the data observed."""
-        from bayescreen.inference.build import build
+        """Make the PyMC model that `fit` samples, with named dimensions and the data observed.
 
+        Extend it as you would any PyMC model. Then pass it to ``fit(data, built=...)``; or sample
+        it yourself, and come back through `Fit.from_idata`.
+        """
         data = self.prepare(data)
         model = self.resolve(data)
-        return build(model.layout, model.likelihood(data))
+        return model.pymc_model(model.likelihood(data))
 
     def log_likelihood(self, data: Any) -> float:
         """The log-likelihood of data, for a model with every parameter fixed."""
         data = self.prepare(data)
         model = self.resolve(data)
         values, likelihood = model.layout.point(), model.likelihood(data)
-        return float((likelihood.finer() or likelihood)(values)[0])
+        return float(log_likelihood(model.layout, likelihood.finer() or likelihood)(values[None])[0])
 
     def fit(
         self,
         data: Any,
         *,
+        built: pm.Model | None = None,
         method: str = "nuts",
         random_seed: int | np.random.Generator | None = None,
         draws: int = 1000,
@@ -138,13 +58,15 @@ class BaseModel(ABC):
         sampler: str = "nutpie",
         starts: int = 8,
         progressbar: bool = True,
-    ) -> Fit:
+    ) -> Fit[Self]:
         """Search for modes, estimate the parameters, and check the result.
 
         Parameters
         ----------
         data
             What `read` returns or takes; or a list of data sets that share the parameters.
+        built
+            The PyMC model to sample: what `build` gave for these data, with your additions.
         method
             ``"nuts"`` for the posterior, ``"mle"`` for maximum likelihood with profile intervals.
         random_seed
@@ -152,10 +74,9 @@ class BaseModel(ABC):
         draws, chains
             Draws kept in each of this many chains.
         tune
-            Draws for tuning each chain; by default 150 to 400, as the posterior's shape requires.
+            Draws for tuning each chain; by default 150 to 300, as the posterior's shape requires.
         target_accept
-            NUTS's acceptance rate; by default 0.8 to 0.97, as the posterior's shape requires.
-            When a chain diverges it is raised, and that chain repeated, up to 3 times.
+            NUTS's acceptance rate; by default 0.8 to 0.98, as a pilot run shows to be needed.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
         starts
@@ -176,12 +97,43 @@ class BaseModel(ABC):
         settings = Settings(
             sampler, int(draws), tune and int(tune), int(chains), target_accept, progressbar
         )
-        data = self.prepare(data)
-        result = fitting.fit(
-            self.resolve(data), data, method, seed(random_seed), int(starts), settings
-        )
+
+        def estimate(problem: Problem) -> Estimate:
+            if method == "mle":
+                return mle.estimate(problem, int(starts), progressbar)
+            return posterior.by_nuts(problem, int(starts), settings)
+
+        result = self._fit(data, built, seed(random_seed), estimate)
         warn(result.warnings)
         return result
+
+    def adopt(self, trace: compat.Trace, data: Any, built: pm.Model | None = None) -> Fit[Self]:
+        return self._fit(data, built, 0, lambda problem: posterior.from_trace(problem, trace), trace)
+
+    def _fit(
+        self,
+        data: Any,
+        built: pm.Model | None,
+        seed: int,
+        estimate: Callable[[Problem], Estimate],
+        trace: compat.Trace = None,
+    ) -> Fit[Self]:
+        began, data = time.perf_counter(), self.prepare(data)
+        model = self.resolve(data)
+        likelihood = model.likelihood(data)
+        coordinates = Coordinates(model.pymc_model(likelihood), model.layout)
+        extended = () if built is None else extension.added(built, coordinates)
+        if trace is not None:
+            extended = tuple(dict.fromkeys([*extended, *extension.in_trace(trace, model, coordinates)]))
+        elif built is not None:
+            coordinates = Coordinates(built, model.layout)
+        if not coordinates.size:
+            raise InputError("every parameter of this model is fixed, so there is nothing to fit.")
+        problem = Problem(model, data, likelihood, coordinates, extended, np.random.default_rng(seed))
+        # Our matrices are too small for BLAS threads, which would only fight the chains for cores.
+        with threadpool_limits(1), np.errstate(all="ignore"):
+            fit = fitting.finish(problem, estimate(problem), seed)
+        return replace(fit, settings={**fit.settings, "seconds": time.perf_counter() - began})
 
 
 def check_options(method: str, draws: int, tune: int | None, chains: int, starts: int) -> None:

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 from bayescreen.arrays import Array
 from bayescreen.display import Shown
-from bayescreen.inference.likelihood import Likelihood, Predictions, thin
+from bayescreen.inference.likelihood import Likelihood
 from bayescreen.inference.modes import spread
-from bayescreen.priors.groups import level
+from bayescreen.priors.domain import REAL, Domain
 from bayescreen.priors.layout import Layout
 
 R_HAT, ESS = 1.01, 400
+#: Kallioinen and colleagues' (2024) threshold for power scaling.
+SENSITIVE = 0.05
+#: More divergences than this share of the draws fail a fit. Any at all are reported.
+_FEW_DIVERGENCES = 0.0025
+#: A peak this little lower in log-likelihood may be the true one, if the model is a little wrong.
+_NEAR = 10.0
+_SMALLER_STEPS = "fit again with target_accept=0.99 (--target-accept 0.99)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +43,8 @@ class Check(Shown):
         The figures behind it.
     parameters : tuple of str
         The parameters that are in doubt.
+    prior_driven : tuple of str
+        The findings that it shows to rest on the priors.
     """
 
     name: str
@@ -42,6 +52,7 @@ class Check(Shown):
     message: str
     table: pd.DataFrame
     parameters: tuple[str, ...] = ()
+    prior_driven: tuple[str, ...] = ()
     warnings = notes = ()
 
     def heading(self) -> str:
@@ -65,6 +76,8 @@ class Evidence:
     draws: Array
     prior: Array
     rng: np.random.Generator
+    #: The checks made so far, such as misfit.
+    checks: Mapping[str, Check] = field(default_factory=dict)
 
 
 def listing(names: Iterable[str], most: int = 6) -> str:
@@ -75,30 +88,59 @@ def listing(names: Iterable[str], most: int = 6) -> str:
     return " and ".join([", ".join(names[:-1]), names[-1]] if len(names) > 1 else names)
 
 
-def convergence(table: pd.DataFrame, divergences: int) -> Check:
-    """R-hat, effective sample size and divergences."""
-    unmixed, few = table.index[~(table["r_hat"] < R_HAT)], table.index[~(table["ess_bulk"] > ESS)]
+def poorly_mixed(table: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
+    """The rows whose R-hat is too high, and those whose effective sample size is too low."""
+    return table.index[~(table["r_hat"] < R_HAT)], table.index[~(table["ess_bulk"] > ESS)]
+
+
+def convergence(table: pd.DataFrame, diverging: Array | None, findings_mixed: bool = False) -> Check:
+    """R-hat, effective sample size, and every draw that diverged.
+
+    Parameters that mix a little poorly call only for care, if the findings have mixed well.
+    """
+    unmixed, few = poorly_mixed(table)
     worst, least = table["r_hat"].max(), table["ess_bulk"].min()
-    faults = [
-        f"R-hat reaches {worst:.3f} (it should be under {R_HAT}) for {listing(unmixed)}",
-        f"the effective sample size falls to {least:.0f} (it should be over {ESS}) "
-        f"for {listing(few)}",
-        f"{divergences} of the draws diverged",
-    ]
-    faults = [
-        f for f, count in zip(faults, (len(unmixed), len(few), divergences), strict=True) if count
-    ]
-    if not faults:
-        message = (
-            f"The chains agree: R-hat is at most {worst:.3f}, the effective sample size is at "
-            f"least {least:,.0f}, and no draw diverged."
+    divergences = 0 if diverging is None else int(diverging.sum())
+    faults = []
+    if len(unmixed):
+        faults.append(f"R-hat reaches {worst:.3f} (it should be under {R_HAT}) for {listing(unmixed)}")
+    if len(few):
+        faults.append(
+            f"the effective sample size falls to {least:.0f} (it should be over {ESS}) "
+            f"for {listing(few)}"
         )
-        return Check("convergence", "pass", message, table.reset_index())
+    agree = (
+        f"The chains agree: R-hat is at most {worst:.3f}, the effective sample size is at "
+        f"least {least:,.0f}"
+    )
+    if not faults and not divergences:
+        ending = "no draw diverged"
+        if diverging is None:
+            ending = "this sampler does not say whether any draw diverged"
+        return Check("convergence", "pass", f"{agree}, and {ending}.", table.reset_index())
+    often = diverging is not None and diverging.mean() > _FEW_DIVERGENCES
+    if diverging is not None and divergences:
+        diverged = f"{divergences} of the {diverging.size:,} draws diverged"
+        if not faults and not often:
+            message = (
+                f"{diverged}, so the far tails may be a little too thin. Every draw was kept. "
+                f"{agree}. To be sure of the tails, {_SMALLER_STEPS}."
+            )
+            return Check("convergence", "caution", message, table.reset_index())
+        faults.append(diverged)
+    if findings_mixed and not often and worst < 1.05:
+        message = (
+            f"The findings have converged, but not every parameter: {'; '.join(faults)}. Take more "
+            "draws before you quote those."
+        )
+        doubted = tuple(unmixed.union(few, sort=False))
+        return Check("convergence", "caution", message, table.reset_index(), doubted)
+    remedy = _SMALLER_STEPS if often else "take more draws"
     message = (
         f"The sampler has not converged: {'; '.join(faults)}. Do not use these estimates yet. "
-        "Take more draws, or give tighter priors or fixed values where the data say little."
+        f"{remedy.capitalize()}, or give tighter priors or fixed values where the data say little."
     )
-    doubted = table.index if divergences else unmixed.union(few, sort=False)
+    doubted = table.index if often else unmixed.union(few, sort=False)
     return Check("convergence", "fail", message, table.reset_index(), tuple(doubted))
 
 
@@ -110,9 +152,9 @@ def second_mode(layout: Layout, peaks: Array, shares: Array) -> Check:
 
 
 def second_maximum(layout: Layout, peaks: Array, heights: list[float]) -> Check:
-    """Whether another of the likelihood's maxima would lie within a 95% interval."""
+    """Whether the likelihood has another maximum that the data do not rule out."""
     gap = heights[0] - heights[1]
-    finding = f"A second mode is only {gap:.2f} lower in log-likelihood" if gap < 1.92 else ""
+    finding = f"The likelihood has a second peak, {gap:.2f} lower in its log" if gap < _NEAR else ""
     return _modes(layout, peaks, {"log-likelihood": heights}, finding)
 
 
@@ -121,7 +163,7 @@ def _modes(layout: Layout, peaks: Array, weight: dict[str, Any], finding: str) -
     table = pd.DataFrame(weight | values)
     if not finding:
         return Check("second mode", "pass", "The search found no second mode of any weight.", table)
-    first, second = on_link(layout, peaks[:2])
+    first, second = _free_on_link(layout, peaks[:2])
     apart = tuple(list(values)[i] for i in np.argsort(-abs(first - second))[:3])
     differences = [f"{name} {values[name][1]:.3g} (not {values[name][0]:.3g})" for name in apart]
     message = (
@@ -131,127 +173,105 @@ def _modes(layout: Layout, peaks: Array, weight: dict[str, Any], finding: str) -
     return Check("second mode", "caution", message, table, apart)
 
 
-def on_link(layout: Layout, draws: Array) -> Array:
-    """The free values on the log, logit or plain scale."""
-    with np.errstate(divide="ignore"):
-        linked = [layout.domains[slot].link(draws[:, slot]) for slot in layout.free]
-    return np.nan_to_num(np.transpose(linked), posinf=50, neginf=-50)
+def on_link(values: Array, domain: Domain) -> Array:
+    """Values on the log, logit or plain scale."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        linked = domain.link(np.clip(values, domain.lower, domain.upper))
+    return np.nan_to_num(linked, posinf=1e100 if domain == REAL else 50, neginf=-50)
+
+
+def _free_on_link(layout: Layout, draws: Array) -> Array:
+    return np.transpose([on_link(draws[:, slot], layout.domains[slot]) for slot in layout.free])
+
+
+def _against_prior(after: Array, before: Array) -> tuple[Array, Array]:
+    """A posterior's width as a share of its prior's, and its shift in prior standard deviations."""
+    scale = spread(before)
+    return spread(after) / scale, (np.median(after, axis=0) - np.median(before, axis=0)) / scale
+
+
+def repeats(after: Array, before: Array) -> Array:
+    """Whether a posterior repeats its prior: hardly narrower, and hardly moved."""
+    width, shift = _against_prior(after, before)
+    return (width > 0.8) & (abs(shift) < 1)
 
 
 def prior_overlap(layout: Layout, draws: Array, prior: Array) -> Check:
-    """Whether a posterior repeats its prior: hardly narrower, and hardly moved."""
-    after, before = on_link(layout, draws), on_link(layout, prior)
-    width = spread(after) / spread(before)
-    shift = (np.median(after, axis=0) - np.median(before, axis=0)) / spread(before)
-    names = np.array(layout.labels)[layout.free]
+    """The parameters whose posterior repeats their prior."""
+    after, before = _free_on_link(layout, draws), _free_on_link(layout, prior)
+    (width, shift), names = _against_prior(after, before), np.array(layout.labels)[layout.free]
     table = pd.DataFrame(
         {"parameter": names, "width against prior": width, "shift in prior sds": shift}
     )
-    repeated = tuple(map(str, names[(width > 0.8) & (abs(shift) < 1)]))
-    if not repeated:
-        return Check("prior overlap", "pass", "The data moved or narrowed every prior.", table)
-    message = (
-        f"The data say little about {listing(repeated)}: the posterior mostly repeats the prior. "
-        "Do not report it as a finding; choose that prior from outside knowledge, or add data."
-    )
-    return Check("prior overlap", "caution", message, table, repeated)
+    repeated = tuple(map(str, names[repeats(after, before)]))
+    return judge_overlap(Check("prior overlap", "pass", "", table, repeated), repeated)
 
 
-def prior_sensitivity(draws: dict[str, Array], log_prior: Array, log_likelihood: Array) -> Check:
-    """How far each posterior moves as prior or likelihood is raised to a power near 1.
+def judge_overlap(check: Check, repeated: Sequence[str]) -> Check:
+    """Give the verdict on what repeats its prior: the findings, and not the parameters."""
+    if repeated:
+        message = (
+            f"The data say little about {listing(repeated)}: the posterior mostly repeats the "
+            "prior. Do not report it as a finding; choose that prior from outside knowledge, or "
+            "add data."
+        )
+        return replace(check, verdict="caution", message=message)
+    message = "The data moved or narrowed the prior of every finding."
+    if check.parameters:
+        message += f" They say little about the parameters {listing(check.parameters)}."
+    return replace(check, verdict="pass", message=message)
 
-    The method and its threshold of 0.05 are those of Kallioinen and colleagues (2024).
-    """
-    from arviz_stats.base import array_stats as stats
 
-    varying = {name: np.clip(v, -1e100, 1e100) for name, v in draws.items() if (v != v[0]).any()}
+def power_scaling(draws: Array, log_density: Array) -> float:
+    """How far a posterior moves as a density is raised to a power near 1 (Kallioinen et al. 2024)."""
+    # Powers this near 1 give weights that need no smoothing.
+    lower, upper = (np.exp(p * (log_density - log_density.mean()))[None] for p in (-0.01, 0.01))
+    with np.errstate(all="ignore"):
+        moved = array_stats.power_scale_sense(
+            np.clip(draws, -1e100, 1e100)[None], lower / lower.sum(), upper / upper.sum(), 0.99, 1.01
+        )
+    return float(np.nan_to_num(moved))
+
+
+def prior_sensitivity(
+    draws: dict[str, Array], log_prior: Array, log_likelihood: Array | None
+) -> Check:
+    """The parameters that a tighter or a looser prior would move."""
+    varying = {name: each for name, each in draws.items() if (each != each[0]).any()}
     table = pd.DataFrame({"parameter": list(varying)})
     for part, density in (("prior", log_prior), ("likelihood", log_likelihood)):
-        # Powers this near 1 give weights that need no smoothing.
-        lower, upper = (np.exp(p * (density - density.mean()))[None] for p in (-0.01, 0.01))
-        weights = (lower / lower.sum(), upper / upper.sum())
-        with np.errstate(all="ignore"):
-            moves = [
-                stats.power_scale_sense(v[None], *weights, 0.99, 1.01) for v in varying.values()
-            ]
-        table[part] = np.nan_to_num(np.array(moves, dtype=float))
-    moved = tuple(table["parameter"][table["prior"] >= 0.05])
-    if not moved:
-        message = "Tightening or loosening the priors would hardly move the estimates."
-        return Check("prior sensitivity", "pass", message, table)
-    message = (
-        f"Tightening or loosening the priors would move {listing(moved)}. Fit again with other "
-        "plausible priors, and report how much your conclusions change."
-    )
-    return Check("prior sensitivity", "caution", message, table, moved)
+        if density is not None:
+            table[part] = [power_scaling(each, density) for each in varying.values()]
+    moved = tuple(table["parameter"][table["prior"] >= SENSITIVE])
+    return judge_sensitivity(Check("prior sensitivity", "pass", "", table, moved), moved)
 
 
-def misfit(predictions: Predictions, advice: str) -> Check:
-    """Observed counts against replicated ones, pooled in each way that the cells offer."""
-    table = compare_counts(predictions)
-    p = table["p"].min()
-    if p >= 0.01:
+def judge_sensitivity(check: Check, moved: Sequence[str]) -> Check:
+    """Give the verdict on what the priors would move: the findings, and not the parameters."""
+    if moved:
         message = (
-            f"The model reproduces the numbers of cases (smallest predictive p-value {p:.2f})."
+            f"Tightening or loosening the priors would move {listing(moved)}. Fit again with "
+            "other plausible priors, and report how much your conclusions change."
         )
-        return Check("misfit", "pass", message, table)
-    distance = abs(np.sqrt(table["observed"]) - np.sqrt(table["expected"]))
-    cell = table.loc[distance[table["p"] == p].idxmax()]
-    message = (
-        f"The model does not fit the data (predictive p-value {p:.3f}). The worst misfit is in "
-        f"{cell['outcome']} at {cell['by']} {cell['level']}: {cell['observed']:,.0f} observed, "
-        f"{cell['expected']:,.1f} expected. {advice}"
-    )
-    return Check("misfit", "caution", message, table)
+        return replace(check, verdict="caution", message=message)
+    message = "Tightening or loosening the priors would hardly move the findings."
+    if check.parameters:
+        message += f" It would move the parameters {listing(check.parameters)}."
+    return replace(check, verdict="pass", message=message)
 
 
-def compare_counts(predictions: Predictions) -> pd.DataFrame:
-    """Observed and expected cases with 95% predictive intervals, and a p-value for each pooling."""
-    cells = predictions.cells.reset_index(drop=True).dropna(axis=1, how="all")
-    views = cells.columns.difference(["outcome", "observed"], sort=False)
-    poolings = [cells[view] for view in views] or [pd.Series("all", cells.index, name="cases")]
-    return pd.concat([_pooled(predictions, cells, by) for by in poolings], ignore_index=True)
-
-
-def _pooled(predictions: Predictions, cells: pd.DataFrame, by: pd.Series) -> pd.DataFrame:
-    ordered = isinstance(by.dtype, pd.CategoricalDtype)
-    groups = cells.groupby([by, "outcome"], sort=ordered, observed=True)
-    members = (groups.ngroup().to_numpy()[:, None] == np.arange(groups.ngroups)).astype(float)
-    observed = cells["observed"].to_numpy(float) @ members
-    expected, replicated = predictions.expected @ members, predictions.replicated @ members
-    # Freeman and Tukey's discrepancy behaves where few cases are expected.
-    seen, again = (((np.sqrt(n) - np.sqrt(expected)) ** 2).sum(1) for n in (observed, replicated))
-    lower, upper = np.quantile(replicated, [0.025, 0.975], axis=0)
-    keys = groups.size().index
-    table = {
-        "by": by.name,
-        "level": [level(key) for key, _ in keys],
-        "outcome": [str(outcome) for _, outcome in keys],
-        "observed": observed,
-        "expected": expected.mean(axis=0),
-        "lower": lower,
-        "upper": upper,
-        "p": (1 + np.sum(again >= seen)) / (1 + len(seen)),
-    }
-    return pd.DataFrame(table)
-
-
-def quadrature(coarse: Likelihood, fine: Likelihood, draws: Array) -> Check:
-    """How far a finer quadrature would move the estimates, judged at some of the draws."""
-    some = thin(draws, 24)
-    changes = np.nan_to_num(
-        [fine(each)[0] - coarse(each)[0] for each in some], nan=0, posinf=1e3, neginf=-1e3
-    )
+def quadrature(changes: Array, advice: str) -> Check:
+    """How far a finer quadrature would move the estimates, from what it does to some draws."""
+    changes = np.nan_to_num(changes, nan=0, posinf=1e3, neginf=-1e3)
     # Weighting by exp(change) moves a posterior mean by at most about this many sds.
-    moved = float(np.std(changes))
+    moved, largest = float(np.std(changes)), abs(changes).max()
     table = pd.DataFrame(
-        {"draws": [len(some)], "largest change in log-likelihood": abs(changes).max(), "sd": moved}
+        {"draws": [len(changes)], "largest change in log-likelihood": largest, "sd": moved}
     )
     if moved < 0.05:
-        message = "A finer quadrature gives the same result."
-        return Check("quadrature", "pass", message, table)
+        return Check("quadrature", "pass", "A finer quadrature gives the same result.", table)
     message = (
         f"A finer quadrature could move the estimates by up to {moved:.2g} standard deviations. "
-        "Fit again with a higher resolution (resolution = 2 in the model)."
+        f"{advice}"
     )
     return Check("quadrature", "caution", message, table)

@@ -2,27 +2,62 @@
 
 from __future__ import annotations
 
-import inspect
+from collections.abc import Iterable
 from importlib import metadata
 from platform import python_version
 from typing import Any
 
+import numpy as np
+import xarray as xr
+
 from bayescreen import __version__
+from bayescreen.arrays import Array
+
+Trace = Any
+"""What a sampler returns: an `arviz.InferenceData` with PyMC 5, an `xarray.DataTree` with PyMC 6."""
 
 
-def low_rank() -> dict[str, Any]:
-    """The argument that turns on nutpie's low-rank mass matrix."""
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
-        return {"adaptation": "low_rank"}
-    return {"low_rank_modified_mass_matrix": True}
+def groups(trace: Trace) -> list[str]:
+    """The names of a trace's groups; none if it is not a trace."""
+    if isinstance(trace, xr.DataTree):
+        return list(trace.children)
+    return list(trace.groups()) if type(trace).__name__ == "InferenceData" else []
 
 
-def group(trace: Any, name: str) -> Any:
-    """One group of an InferenceData or a DataTree, as a Dataset."""
+def group(trace: Trace, name: str) -> xr.Dataset:
+    """One group of a trace."""
     found = trace[name]
-    return found.to_dataset() if hasattr(found, "children") else found
+    return found.to_dataset() if isinstance(found, xr.DataTree) else found
+
+
+def stacked(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Array]:
+    """Some variables, with the chains end to end on the first axis."""
+    arrays = {name: posterior[name].transpose("chain", "draw", ...).to_numpy() for name in names}
+    return {name: each.reshape(-1, *each.shape[2:]) for name, each in arrays.items()}
+
+
+def references(trace: Trace) -> dict[str, float]:
+    """The reference values that came with some draws: a fit's, or those in the PyMC model."""
+    found = {}
+    for name in groups(trace):
+        if name == "constant_data":
+            found |= {str(k): v.to_numpy() for k, v in group(trace, name).items()}
+        elif name in ("posterior", "normal_approximation"):
+            found |= group(trace, name).attrs
+    return {
+        name: float(np.ravel(value)[0])
+        for name, value in found.items()
+        if "_reference" in name and np.size(value) == 1
+    }
+
+
+def as_trace(datasets: dict[str, xr.Dataset]) -> Trace:
+    """Groups in the type that the installed ArviZ's own functions take."""
+    if int(metadata.version("arviz").split(".")[0]) >= 1:
+        return xr.DataTree.from_dict(datasets)
+    import arviz  # which announces its next version when it is imported
+
+    return arviz.InferenceData(**datasets)
 
 
 def versions() -> dict[str, str]:

@@ -2,30 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+import pymc as pm
 
 from bayescreen.arrays import Array
 from bayescreen.display import Shown
-from bayescreen.errors import InputError
+from bayescreen.errors import InputError, warn
 from bayescreen.files import PathLike
-from bayescreen.inference import storage
-from bayescreen.inference.checks import Check
+from bayescreen.inference import compat, findings, storage
+from bayescreen.inference.export import Observations
 from bayescreen.inference.likelihood import thin
-from bayescreen.inference.provenance import Provenance, provenance
-from bayescreen.inference.quantities import columns, describe
-
-if TYPE_CHECKING:
-    from bayescreen.inference.base import BaseModel
+from bayescreen.inference.provenance import provenance
+from bayescreen.inference.quantities import Quantity, columns, describe, from_array
+from bayescreen.inference.specification import Datasets
+from bayescreen.inference.storage import M, Stored
 
 #: The group of `idata` that holds the draws, by method.
 GROUP = {"nuts": "posterior", "mle": "normal_approximation"}
+
+#: `to_arviz` thins the draws to keep the log-likelihood within this many numbers, or 400 MB.
+_MOST_TERMS = 100_000_000
 
 FAILED = "These figures rest on a fit that should not be used."
 
@@ -40,15 +42,15 @@ _REMARKS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Shown):
-    """A fitted model. Made by `Model.fit` or `load`.
+class Fit(Stored[M], Shown):
+    """A fitted model. Made by `Model.fit`, `Fit.from_idata` or `load`.
 
     Attributes
     ----------
     model
         The model, with everything filled in that it had left to the data.
     idata : xarray.DataTree
-        The posterior, sampler statistics, prior and predictive counts, as ArviZ takes them.
+        The posterior, sampler statistics, prior and predictive counts. See also `to_arviz`.
     method : str
         ``"nuts"`` or ``"mle"``.
     checks : dict of str to Check
@@ -63,18 +65,28 @@ class Fit(Shown):
         What was assumed or done on the way.
     tables : dict of str to DataFrame
         Further results that a kind of model works out while it has the data.
+    extended : tuple of str
+        The variables that the user added to the PyMC model.
     """
 
-    model: BaseModel
-    idata: xr.DataTree
-    method: str
-    checks: Mapping[str, Check]
-    datasets: tuple[Any, ...]
-    provenance: tuple[Provenance, ...]
-    settings: Mapping[str, Any]
-    _summary: pd.DataFrame
-    notes: tuple[str, ...] = ()
-    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    @staticmethod
+    def from_idata(
+        idata: compat.Trace, model: M, data: Any, *, built: pm.Model | None = None  # type: ignore[misc]
+    ) -> Fit[M]:
+        """Check another sampler's draws, and make them a fit: for outcomes, a report or a file.
+
+        Parameters
+        ----------
+        idata
+            What ``pm.sample``, or any other sampler, gave for ``model.build(data)``.
+        model, data
+            The model and the data that it was built from.
+        built
+            The PyMC model, if you extended it. Without it a potential that you added goes unnoticed.
+        """
+        fit: Fit[M] = model.adopt(idata, data, built)
+        warn(fit.warnings)
+        return fit
 
     @property
     def data(self) -> Any:
@@ -122,7 +134,7 @@ class Fit(Shown):
         if interval != 0.95:
             if self.method == "mle":
                 raise InputError("profile intervals are computed at 95% only.")
-            bounds = describe(self.model.quantities(self.values), interval)
+            bounds = describe(self._quantities(), interval)
             table[["lower", "upper", "interval"]] = bounds[["lower", "upper", "interval"]]
         doubts = [(self.checks[k].parameters, v) for k, v in _REMARKS.items() if k in self.checks]
         table["note"] = [
@@ -133,10 +145,44 @@ class Fit(Shown):
         ]
         return table
 
+    def findings(self) -> pd.DataFrame:
+        """Tabulate the answers, in the user's units. The verdict judges these.
+
+        Returns
+        -------
+        DataFrame
+            A row for each ``quantity`` ``at`` an age, an interval or a group, with its
+            ``estimate`` and 95% interval. ``prior_driven`` is true where the priors, or a fixed
+            value, decide much of it. ``statistic`` says what ``estimate`` is.
+        """
+        if self._findings is not None:
+            return self._findings.copy()
+        with np.errstate(all="ignore"):
+            answers = self.model.findings(self.values, self.tables)
+            if self.method == "mle":
+                return findings.of_maximum(answers, columns(self._quantities()), self._summary)
+            prior = self.model.findings(thin(self.prior_values, 500), self.tables)
+            doubted = set(findings.PriorWeight.of(answers, prior, None).repeated)
+        # Such a fit kept no prior density, so a finding takes the doubts about its own parameters.
+        for name in {"ridge", "prior sensitivity"} & set(self.checks):
+            for label in self.checks[name].parameters:
+                doubted |= {label.split("[")[0], label.split("_")[0]}
+        return findings.of_posterior(answers, doubted)
+
     @property
     def draws(self) -> pd.DataFrame:
-        """A row for each draw and a column for each parameter, as `with_draws` takes them."""
-        return pd.DataFrame(columns(self.model.quantities(self.values)))
+        """A row for each draw and a column for each parameter, as `with_draws` takes them.
+
+        Its ``attrs`` hold the reference values that the fit took from the data.
+        """
+        table = pd.DataFrame(columns(self._quantities()))
+        table.attrs = dict(self.model.references())
+        return table
+
+    def _quantities(self) -> list[Quantity]:
+        draws = self.idata[GROUP[self.method]]
+        extra = [from_array(draws[name]) for name in self.extended if name in draws]
+        return self.model.quantities(self.values) + extra
 
     @cached_property
     def values(self) -> Array:
@@ -149,15 +195,13 @@ class Fit(Shown):
         return self._flat("prior")
 
     def _flat(self, group: str) -> Array:
-        layout, draws = self.model.layout, self.idata[group]
-        values = np.tile(layout.fixed, (draws.sizes["chain"] * draws.sizes["draw"], 1))
-        for name, slots in layout.slots.items():
-            if not layout.variables[name].fixed:
-                values[:, slots] = draws[name].to_numpy().reshape(-1, *slots.shape)
+        draws = compat.group(self.idata, group)
+        named = compat.stacked(draws, set(self.model.layout.variables) & set(draws))
+        values = self.model.layout.join(named, draws.sizes["chain"] * draws.sizes["draw"])
         values.flags.writeable = False
         return values
 
-    def require_data(self, data: Any = None) -> tuple[Any, ...]:
+    def require_data(self, data: Any = None) -> Datasets:
         """The data sets: the fit's own, or `data` once it is known to be the same."""
         if data is None:
             if any(each is None for each in self.datasets):
@@ -189,6 +233,44 @@ class Fit(Shown):
         """
         return self.model.likelihood(self.require_data(data)).pointwise(thin(self.values, draws))
 
+    def to_arviz(
+        self, log_likelihood: bool = False, *, data: Any = None, draws: int | None = None
+    ) -> compat.Trace:
+        """The draws, in the type that the installed ArviZ's summary, LOO and plots take.
+
+        Parameters
+        ----------
+        log_likelihood
+            Add it, for each person of histories and each row of a table. `compare` leaves out one
+            person of a table at a time, which is far more reliable where there are few rows.
+        data
+            The data again, for a fit that was saved without its individual records.
+        draws
+            Thin to at most this many. By default all are kept, unless the log-likelihood would
+            pass 400 MB; a warning then says so.
+        """
+        if self.method != "nuts":
+            raise InputError("ArviZ takes a posterior, and this is a fit by maximum likelihood.")
+        groups = {name: compat.group(self.idata, name) for name in compat.groups(self.idata)}
+        chains, length = (groups["posterior"].sizes[dim] for dim in ("chain", "draw"))
+        kept = thin(np.arange(length), max((draws or len(self.values)) // chains, 1))
+        if log_likelihood:
+            likelihood = self.model.likelihood(self.require_data(data))
+            terms = Observations(self.model.layout, likelihood, self.values[0])
+            if draws is None and terms.size * len(self.values) > _MOST_TERMS:
+                kept = thin(kept, max(_MOST_TERMS // (terms.size * chains), 10))
+                message = (
+                    f"The draws were thinned to {chains * len(kept):,}, to keep {terms.size:,} "
+                    "terms of the log-likelihood in memory. Choose the number with draws=, or use "
+                    "bs.compare, which takes a few people at a time."
+                )
+                warn([message])
+            by_chain = self.values.reshape(chains, length, -1)
+            groups["log_likelihood"] = terms.dataset(by_chain[:, kept])
+        for name in {"posterior", "sample_stats"} & set(groups):
+            groups[name] = groups[name].isel(draw=kept).assign_coords(draw=np.arange(len(kept)))
+        return compat.as_trace(groups)
+
     def save(self, path: PathLike, *, records: bool = False) -> None:
         """Write one netCDF file that `load` and ArviZ open. A failure leaves an earlier one whole.
 
@@ -205,6 +287,15 @@ class Fit(Shown):
         how = "posterior; 95% equal-tailed" if self.method == "nuts" else "MLE; 95% profile"
         data = ", ".join(map(str, self.provenance))
         return f"{self.model.title} fitted to {data} ({how} intervals)"
+
+    def leading(self) -> tuple[str, pd.DataFrame]:
+        table = self.findings()
+        remarks = table["statistic"].where(~table["statistic"].isin(["mean", "MLE"]), "")
+        table = table.assign(note=remarks.str.removeprefix("MLE; "))
+        if self.method == "nuts":
+            table["rests on the prior"] = table["prior_driven"].map({True: "yes", False: "no"})
+        wanted = ["quantity", "at", "estimate", "lower", "upper", "unit", "rests on the prior", "note"]
+        return "Parameters", table.filter(wanted)
 
     def overview(self) -> pd.DataFrame:
         table = self.summary()

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from abc import ABC
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
+
+Parameters = Mapping[str, TensorVariable]
+"""Each variable of a model's layout, fixed or not, under its name in the posterior."""
+
+#: The predictive check draws this many replicates of the data.
+REPLICATES = 1000
 
 
 @dataclass(frozen=True)
@@ -32,32 +38,32 @@ class Predictions:
     expected: Array
     replicated: Array
 
+    def __add__(self, other: Predictions) -> Predictions:
+        """The cells of both, which have as many draws."""
+        return Predictions(
+            pd.concat([self.cells, other.cells], ignore_index=True),
+            np.hstack([self.expected, other.expected]),
+            np.hstack([self.replicated, other.replicated]),
+        )
+
+    def named(self, name: str) -> Predictions:
+        """Put a data set's name before each way to pool, so that it is not pooled with others."""
+        views = {view: f"{name}: {view}" for view in self.cells.columns[2:]}
+        return replace(self, cells=self.cells.rename(columns=views))
+
 
 class Likelihood(ABC):
-    """The likelihood of one model for one lot of data.
+    """The likelihood of one model for one lot of data. Only `observe` is required.
 
-    Its methods take the flat vector of the model's `Layout`, or an array with one in each row.
-    Only `__call__` is required. It must be safe to call from several threads.
+    `draws` has the flat vector of the model's `Layout` in each row.
     """
 
     #: What the reader should know about how the data were treated.
     notes: tuple[str, ...] = ()
 
-    @abstractmethod
-    def __call__(self, values: Array) -> tuple[float, Array]:
-        """The log-likelihood and its gradient, which need be right in the free slots only."""
-
-    def observe(self, values: Any) -> None:
-        """Add the data to the PyMC model in context, given the flat vector as a tensor."""
-        import pymc as pm
-
-        from bayescreen.quadrature.ops import apply
-
-        pm.Potential("log_likelihood", apply(self._scalar, values, ()))
-
-    def _scalar(self, values: Array) -> tuple[Array, Any]:
-        value, gradient = self(values)
-        return np.asarray(value), lambda adjoint: adjoint * gradient
+    def observe(self, parameters: Parameters) -> None:
+        """Add the observed variables to the PyMC model in context."""
+        raise NotImplementedError
 
     def predict(self, draws: Array, rng: np.random.Generator) -> Predictions | None:
         """Counts for the predictive check, at these draws or at a thinned lot of them."""
@@ -75,3 +81,8 @@ class Likelihood(ABC):
 def thin(draws: Array, count: int) -> Array:
     """At most `count` rows, evenly spread."""
     return draws[np.linspace(0, len(draws) - 1, min(count, len(draws))).round().astype(int)]
+
+
+def replicated(draws: Array) -> Array:
+    """Repeat rows evenly, until there is one for each replicate."""
+    return draws[np.arange(REPLICATES) * len(draws) // REPLICATES]

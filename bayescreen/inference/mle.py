@@ -1,23 +1,30 @@
-"""Maximum likelihood, with standard errors and profile intervals."""
+"""Maximum likelihood, with standard errors and profile intervals.
+
+The search does not use the fit's seed, so every seed gives the same maximum and the same limits.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq, minimize
-from scipy.stats import chi2
+import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.inference.modes import Mode, climb, information
-from bayescreen.inference.space import Objective, Space
+from bayescreen.errors import InputError
+from bayescreen.inference import checks, modes, quantities
+from bayescreen.inference.checks import Check, listing
+from bayescreen.inference.estimate import Estimate, Problem
+from bayescreen.inference.modes import Objective, information, polish
+from bayescreen.inference.profile import HigherPeak, Profile
+from bayescreen.inference.quantities import Quantity
+from bayescreen.priors.domain import REAL, Domain
+from bayescreen.progress import progress
 
-TOLERANCE = 1e-5
 #: A standard error of this many prior standard deviations means that the likelihood is flat.
 _FLAT = 30.0
-#: How far a profile is followed, in prior standard deviations, before it is taken to be open.
-_FURTHEST = 16.0
+_MOST_CLIMBS = 5
 
 
 @dataclass(frozen=True)
@@ -35,13 +42,13 @@ class Maximum:
     flat: Array
 
 
-def examine(objective: Objective, mode: Mode, space: Space, scale: Array) -> Maximum:
-    """Polish the best mode, and find where the data do not hold it in place."""
-    x, height = climb(objective, mode.x, mode.root(scale), TOLERANCE)
+def examine(objective: Objective, start: Array, supports: list[Domain], scale: Array) -> Maximum:
+    """Polish the best peak, and find where the data do not hold it in place."""
+    x, height = polish(objective, start, scale)
     scaled = information(objective, x, scale) * np.outer(scale, scale)
     # At an edge the link has flattened the likelihood, which still falls toward the inside.
     edge = np.zeros(len(x), dtype=bool)
-    for i, support in enumerate(space.supports):
+    for i, support in enumerate(supports):
         if np.isfinite(support.lower) and abs(scaled[i, i]) < _FLAT**-2:
             inside = x.copy()
             inside[i] = 0.0 if np.isfinite(support.upper) else x[i] - np.sign(x[i]) * 20
@@ -54,71 +61,124 @@ def examine(objective: Objective, mode: Mode, space: Space, scale: Array) -> Max
     return Maximum(x, height, root, edge, flat)
 
 
-class Profile:
-    """The region in which the log-likelihood is within the chi-square bound of its maximum."""
+def estimate(problem: Problem, starts: int, progressbar: bool) -> Estimate:
+    """Find the maximum, and profile the likelihood about it."""
+    coordinates, layout = problem.coordinates, problem.model.layout
+    if coordinates.pooled:
+        raise InputError("pooled groups need priors, so they cannot be fitted by method mle.")
+    objective, supports = coordinates.likelihood(), coordinates.supports
+    prior = coordinates.draw(2000, np.random.default_rng(0))
+    centre, scale = np.median(prior, axis=0), modes.spread(prior)
+    # The likelihood may peak where the priors have no mass, so as many starts again lie far out.
+    peaks = modes.find_modes(objective, prior, starts, 1e-3, also=centre + 2.5 * (prior - centre))
+    others, start = [peak.x for peak in peaks[1:]], peaks[0].x
+    for climbs_left in range(_MOST_CLIMBS, -1, -1):
+        top = examine(objective, start, supports, scale)
+        errors, ceiling = np.linalg.norm(top.root, axis=1), 0.01 if climbs_left else np.inf
+        tries = [*others[:3], *prior[: starts // 4]]
+        profile = Profile(objective, top.x, errors, centre, scale, tries, ceiling)
+        try:
+            with progress("Profiling", 2 * coordinates.size, progressbar) as advance:
+                limits = profile.limits(advance)
+            break
+        except HigherPeak as higher:
+            start, others = higher.x, [top.x, *others]
+    others = [each for each in others if modes.are_apart(objective, top.x, each)]
 
-    def __init__(self, objective: Objective, top: Maximum, scale: Array, interval: float) -> None:
-        self.objective, self.top, self.scale = objective, top, scale
-        self.floor = top.height - chi2.ppf(interval, 1) / 2
-        self.errors = np.linalg.norm(top.root, axis=1)
-        #: The highest point met, which tells whether the maximum was the global one.
-        self.highest = top.height
-        self.border: list[Array] = []
+    noise = problem.rng.standard_normal((4000, top.root.shape[1]))
+    noise[0] = 0
+    x = top.x + (noise[:1] if top.flat.any() else noise) @ top.root.T
+    values, summary = coordinates.values(x), _summary(problem, top, profile, limits)
+    unbounded = [
+        label
+        for label, ends in zip(coordinates.labels, limits, strict=True)
+        if np.isinf(summary.loc[label, ["lower", "upper"]].to_numpy(float)).any() and np.isinf(ends).any()
+    ]
+    done = [_maximum(coordinates.labels, top, climbs_left > 0, unbounded)]
+    if others and not top.flat.any():
+        found = [top.x, *sorted(others, key=lambda each: -objective(each)[0])]
+        heights = [objective(each)[0] for each in found]
+        done.append(checks.second_maximum(layout, coordinates.values(np.array(found)), heights))
+    domains = dict(zip(layout.labels, layout.domains, strict=True))
+    notes = [
+        f"{label} was kept within its prior's range, {support.lower:g} to {support.upper:g}."
+        for label, support in zip(coordinates.labels, supports, strict=True)
+        if label in domains and support != domains[label] & REAL
+    ]
+    groups = {"normal_approximation": problem.dataset(values, 1, problem.extra(x))}
+    settings = {"starts": starts, "log_likelihood": top.height}
+    return Estimate("mle", values, summary, groups, done, notes, settings)
 
-    def end(self, i: int, sign: int) -> float:
-        """The furthest that one coordinate goes in one direction; infinite if there is no end."""
-        top, scale = self.top, self.scale[i]
-        others = np.delete(np.diag(np.clip(self.errors, self.scale / 50, self.scale)), i, axis=1)
-        inside, latest = top.x, top.x
 
-        def excess(value: float) -> float:
-            nonlocal inside, latest
-            # A coordinate at its edge has no gradient, so it is also tried from further in.
-            starts = [inside, np.where(top.edge, np.clip(inside, -2, 2), inside)]
-            peaks = [self._best(start, i, value, others) for start in starts[: 1 + top.edge.any()]]
-            latest, height = max(peaks, key=lambda peak: peak[1])
-            self.highest = max(self.highest, height)
-            inside = latest if height > self.floor else inside
-            return max(height - self.floor, -1e3)
+def _summary(problem: Problem, top: Maximum, profile: Profile, limits: Array) -> pd.DataFrame:
+    coordinates = problem.coordinates
 
-        near, step = top.x[i], min(self.errors[i] or scale, scale)
-        reach = _FURTHEST * scale + top.edge[i] * (sign * top.x[i] < 0) * abs(top.x[i])
-        while excess(far := near + sign * step) > 0:
-            near, step = far, min(step * 1.6, 2 * scale)
-            if abs(far - top.x[i]) > reach:
-                self.border.append(latest)
-                return sign * np.inf
-        found = brentq(excess, near, far, xtol=1e-4 * step)
-        self.border.append(latest)
-        return found
+    def reported(x: Array) -> list[Quantity]:
+        return problem.model.quantities(coordinates.values(x)) + problem.extra(x)
 
-    def _best(self, start: Array, i: int, value: float, others: Array) -> tuple[Array, float]:
-        start = start.copy()
-        start[i] = value
-        if len(start) == 1:
-            return start, self.objective(start)[0]
-        return climb(self.objective, start, others, 1e-3)
+    def one(label: str, x: Array) -> Array:
+        return quantities.columns(reported(x))[label]
 
-    def extreme(self, quantity: Callable[[Array], Array], sign: int) -> float:
-        """The furthest that a function of the coordinates goes, starting from the ends found."""
-        reached = sign * quantity(np.array([self.top.x, *self.border]))
-        start = [self.top.x, *self.border][int(np.nanargmax(reached))]
-        best, root = np.nanmax(reached), self.top.root
-        unit = best - reached[0]
-        if not np.isfinite(best) or unit <= 0 or root.shape[1] == 0:
-            return sign * best
-        steps = 1e-5 * np.vstack([np.zeros(len(start)), root.T])
+    summary = quantities.describe(reported(np.array([top.x, top.x])), 0.95)
+    summary = summary.rename(columns={"sd": "se"}).assign(statistic="MLE", interval="95% profile")
+    steps = quantities.columns(reported(top.x + 1e-5 * np.vstack([0 * top.x, top.root.T])))
+    summary["se"] = [np.linalg.norm(each[1:] - each[0]) / 1e-5 for each in steps.values()]
+    at_edge = [label for label, edge in zip(coordinates.labels, top.edge, strict=True) if edge]
+    summary.loc[summary.index if top.flat.any() else at_edge, "se"] = np.nan
 
-        def goal(y: Array) -> tuple[float, Array]:
-            values = -sign * quantity(start + root @ y + steps) / unit
-            return values[0], (values[1:] - values[0]) / 1e-5
+    free = np.hstack([each.reshape(2, -1) for each in coordinates.free(limits.T).values()])
+    summary.loc[coordinates.labels, ["lower", "upper"]] = np.sort(free.T)
+    for label in summary.index.difference(coordinates.labels, sort=False):
+        quantity = partial(one, label)
+        ends = [profile.extreme(quantity, sign, top.root) for sign in (-1, 1)]
+        summary.loc[label, ["lower", "upper"]] = _opened(ends, quantity, profile, limits)
+    return summary
 
-        region = {
-            "type": "ineq",
-            "fun": lambda y: max(self.objective(start + root @ y)[0] - self.floor, -1e6),
-            "jac": lambda y: self.objective(start + root @ y)[1] @ root,
-        }
-        found = minimize(goal, np.zeros(root.shape[1]), jac=True, constraints=region, tol=1e-5)
-        if self.objective(start + root @ found.x)[0] > self.floor - 0.01:
-            best = np.fmax(best, -found.fun * unit)
-        return sign * best
+
+def _opened(ends: list[float], quantity: partial[Array], profile: Profile, limits: Array) -> Array:
+    """A function's end is open too if it was met on an open profile, and still moving there."""
+    found = np.array(ends)
+    for i, side in np.argwhere(np.isinf(limits)):
+        furthest = max(profile.inside, key=lambda each: (2 * side - 1) * each[i])  # noqa: B023
+        further = furthest + (2 * side - 1) * 5 * profile.scale[i] * (np.arange(len(furthest)) == i)
+        there, beyond = quantity(np.array([furthest, further]))
+        if there > 0 and np.isclose(there, found, rtol=1e-2, atol=0).any():
+            if beyond > 2 * there and there >= quantity(profile.top[None])[0]:
+                found[1] = np.inf
+            elif 0 <= beyond < there / 2 and there <= quantity(profile.top[None])[0]:
+                found[0] = 0.0
+    return found
+
+
+def _maximum(labels: list[str], top: Maximum, settled: bool, unbounded: list[str]) -> Check:
+    names = np.array(labels)
+    flat, edge = tuple(map(str, names[top.flat])), tuple(map(str, names[top.edge]))
+    table = pd.DataFrame({"parameter": names, "flat": top.flat, "at an edge": top.edge})
+    if flat:
+        message = (
+            "The information matrix is singular: the data do not determine "
+            f"{listing(flat)}, so there are no standard errors. Fix a parameter, take a simpler "
+            "family, or fit with priors (method nuts)."
+        )
+        return Check("maximum", "fail", message, table, flat)
+    if not settled:
+        message = (
+            "The profiles kept passing higher likelihoods, so this may not be the global maximum. "
+            "Use more starts, fix a parameter, or fit with priors (method nuts)."
+        )
+        return Check("maximum", "fail", message, table, tuple(labels))
+    if edge:
+        message = (
+            f"The maximum is at the end of the range of {listing(edge)}, where the information "
+            "matrix is singular. The other standard errors hold it fixed there and are too small: "
+            "use the profile intervals."
+        )
+        return Check("maximum", "caution", message, table, edge)
+    if unbounded:
+        message = (
+            f"The data put no bound on one side of {listing(unbounded)}, so the standard errors "
+            "mislead. Use the profile intervals, fix a parameter, or fit with priors (method nuts)."
+        )
+        return Check("maximum", "caution", message, table, tuple(unbounded))
+    message = f"The maximum is well defined, at a log-likelihood of {top.height:,.3f}."
+    return Check("maximum", "pass", message, table)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +12,8 @@ from scipy.special import softmax
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
-from bayescreen.inference.space import Objective
+
+Objective = Callable[[Array], tuple[float, Array]]
 
 #: Stands for minus infinity, which would end a line search.
 _IMPOSSIBLE = -1e30
@@ -38,6 +41,9 @@ def spread(points: Array) -> Array:
 def climb(objective: Objective, start: Array, root: Array, tolerance: float) -> tuple[Array, float]:
     """Go uphill along the columns of `root`, whose lengths say how far is far."""
 
+    if root.shape[1] == 0:
+        return start, objective(start)[0]
+
     def descent(y: Array) -> tuple[float, Array]:
         value, gradient = objective(start + root @ y)
         return -max(value, _IMPOSSIBLE), -gradient @ root
@@ -55,15 +61,38 @@ def information(objective: Objective, x: Array, scale: Array) -> Array:
     return (matrix + matrix.T) / 2
 
 
-def find_modes(objective: Objective, prior: Array, starts: int, tolerance: float) -> list[Mode]:
-    """Climb from the prior's centre and from some of its draws. The highest mode comes first."""
-    scale = spread(prior)
-    points = [np.median(prior, axis=0), *prior[: 10 * starts]]
-    usable = (point for point in points if np.isfinite(objective(point)[0]))
-    peaks = [
-        climb(objective, point, np.diag(scale), tolerance)
-        for _, point in zip(range(starts), usable, strict=False)
-    ]
+def polish(
+    objective: Objective, x: Array, scale: Array, free: Array | None = None
+) -> tuple[Array, float]:
+    """Climb along the curvature's own axes, again and again: on a narrow ridge, one climb stalls."""
+    free = np.ones(len(x), dtype=bool) if free is None else free
+    height = objective(x)[0]
+    for _ in range(6):
+        if not (free.any() and np.isfinite(height)):
+            break
+        curvature = Mode(x, height, information(objective, x, scale)[np.ix_(free, free)])
+        root = np.eye(len(x))[:, free] @ curvature.root(scale[free])
+        (x, height), before = climb(objective, x, root, 1e-5), height
+        if height < before + 1e-5:
+            break
+    return x, height
+
+
+def find_modes(
+    objective: Objective, prior: Array, starts: int, tolerance: float, also: Array | None = None
+) -> list[Mode]:
+    """Climb from the prior's centre and from some of its draws. The highest mode comes first.
+
+    `also` has further points, from as many of which it climbs too.
+    """
+    scale, peaks = spread(prior), []
+    lots = [[np.median(prior, axis=0), *prior[: 10 * starts]]]
+    if also is not None:
+        lots.append(list(also[-10 * starts :]))
+    for points in lots:
+        usable = (point for point in points if np.isfinite(objective(point)[0]))
+        chosen = itertools.islice(usable, starts)
+        peaks += [climb(objective, point, np.diag(scale), tolerance) for point in chosen]
     if not peaks:
         raise InputError(
             "the data are impossible under this model at every start that was tried. Look for a "
@@ -71,9 +100,12 @@ def find_modes(objective: Objective, prior: Array, starts: int, tolerance: float
         )
     modes: list[Mode] = []
     for x, height in sorted(peaks, key=lambda peak: -peak[1]):
-        if all(_valley(objective, mode.x, x, height) for mode in modes):
-            modes.append(Mode(x, height, information(objective, x, scale)))
-    return modes
+        if all(are_apart(objective, mode.x, x) for mode in modes):
+            # An optimiser that stalled on a curved ridge has not found a second mode.
+            x, height = polish(objective, x, scale)
+            if all(are_apart(objective, mode.x, x) for mode in modes):
+                modes.append(Mode(x, height, information(objective, x, scale)))
+    return sorted(modes, key=lambda mode: -mode.height)
 
 
 def shares(modes: list[Mode], scale: Array) -> Array:
@@ -81,6 +113,7 @@ def shares(modes: list[Mode], scale: Array) -> Array:
     return softmax([mode.height + np.linalg.slogdet(mode.root(scale))[1] for mode in modes])
 
 
-def _valley(objective: Objective, higher: Array, lower: Array, height: float) -> bool:
-    """Whether the way from one peak to a higher one dips, so that they are two."""
-    return any(objective(lower + t * (higher - lower))[0] < height - 0.5 for t in (0.2, 0.5, 0.8))
+def are_apart(objective: Objective, one: Array, other: Array) -> bool:
+    """Whether the way between two peaks dips, so that they are two."""
+    height = min(objective(one)[0], objective(other)[0])
+    return any(objective(one + t * (other - one))[0] < height - 0.5 for t in (0.2, 0.5, 0.8))

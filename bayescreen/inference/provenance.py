@@ -23,9 +23,12 @@ class Provenance:
     citation: str
     simulated: bool
     digest: str
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        return self.name + " (simulated)" * (self.simulated and "simulated" not in self.name)
+        if self.simulated and "simulated" not in self.name:
+            return f"{self.name} (simulated)"
+        return self.name
 
 
 def tables_of(data: Any) -> dict[str, pd.DataFrame]:
@@ -44,6 +47,12 @@ def provenance(data: Any) -> Provenance:
         digest.update(np.nan_to_num(numbers.to_numpy(float), nan=-1.0).round(9).tobytes())
     if isinstance(data, Histories):
         digest.update((data.persons["endpoint_type"] == "clinical").to_numpy(bool).tobytes())
+    if getattr(data, "staged", False):
+        main = data.persons if isinstance(data, Histories) else data.table
+        if "stage" in main:
+            digest.update("".join(stage[0] for stage in main["stage"].fillna("unknown")).encode())
+    if getattr(data, "kind", "") == "programme":
+        digest.update(" ".join(data.table["screen"]).encode())
     totals = ("people", "screen_detected", "interval_cancers")
     return Provenance(
         data.name,
@@ -53,4 +62,5 @@ def provenance(data: Any) -> Provenance:
         getattr(data, "citation", ""),
         bool(getattr(data, "simulated", False)),
         digest.hexdigest(),
+        tuple(getattr(data, "warnings", ())),
     )

@@ -28,6 +28,19 @@ class Quantity:
     coords: Coords = field(default_factory=dict)
     has_mean: bool = True
 
+    @property
+    def varies(self) -> bool:
+        """Whether it differs between draws."""
+        return bool((self.values != self.values[0]).any())
+
+
+def from_array(draws: xr.DataArray) -> Quantity:
+    """Undo `dataset`, for one variable."""
+    draws = draws.transpose("chain", "draw", ...)
+    coords = {str(dim): tuple(draws[dim].to_numpy().tolist()) for dim in draws.dims[2:]}
+    values = draws.to_numpy().astype(float).reshape(-1, *draws.shape[2:])
+    return Quantity(str(draws.name), values, coords=coords)
+
 
 def columns(quantities: Iterable[Quantity]) -> dict[str, Array]:
     """The draws of each element, under its label."""

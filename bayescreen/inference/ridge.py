@@ -10,7 +10,11 @@ from bayescreen.arrays import Array
 from bayescreen.inference.checks import Check
 
 
-def ridge(names: tuple[str, str], pairs: dict[str, tuple[Array, Array]]) -> Check | None:
+def ridge(
+    names: tuple[str, str],
+    pairs: dict[str, tuple[Array, Array]],
+    findings: tuple[str, ...] = ("sensitivity", "sojourn_mean", "sojourn_median"),
+) -> Check | None:
     """Whether the data tell sensitivity from sojourn, in each group.
 
     `pairs` maps a group to its posterior and its prior draws, each with two rows: the log odds of
@@ -48,4 +52,4 @@ def ridge(names: tuple[str, str], pairs: dict[str, tuple[Array, Array]]) -> Chec
         "on their priors. Add interval cancers or further rounds, or take sensitivity from "
         "another study."
     )
-    return Check("ridge", "caution", message, table, names)
+    return Check("ridge", "caution", message, table, names, findings)

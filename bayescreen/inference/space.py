@@ -17,7 +17,7 @@ from bayescreen.priors.domain import REAL, Domain
 from bayescreen.priors.layout import Layout
 from bayescreen.priors.prior import Prior
 
-Objective = Callable[[Array], tuple[float, Array]]
+Objective = Callable[[Array], tuple[float, Array]]  # LEGACY
 
 
 class Space:

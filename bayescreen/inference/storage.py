@@ -8,27 +8,47 @@ from __future__ import annotations
 
 import io
 import json
-from collections.abc import Callable
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayescreen.errors import InputError
+from bayescreen.errors import FamilyNeededError, InputError
 from bayescreen.files import PathLike, atomic
 from bayescreen.inference.checks import Check
 from bayescreen.inference.provenance import Provenance, tables_of
+from bayescreen.inference.specification import Datasets, Specification, Tables
 
-if TYPE_CHECKING:
-    from bayescreen.inference.fit import Fit
+#: Format 2 added the findings, the names of a user's own variables, and the data's warnings.
+FORMAT = 2
 
-FORMAT = 1
+M = TypeVar("M", bound=Specification, covariant=True)
 
 
-def write(fit: Fit, path: PathLike, records: bool) -> None:
+@dataclass(frozen=True, eq=False, repr=False)
+class Stored(Generic[M]):
+    """What a fit holds, and its file with it. `Fit` describes each."""
+
+    model: M
+    idata: xr.DataTree
+    method: str
+    checks: Mapping[str, Check]
+    datasets: Datasets
+    provenance: tuple[Provenance, ...]
+    settings: Mapping[str, Any]
+    _summary: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    tables: Tables = field(default_factory=dict)
+    extended: tuple[str, ...] = ()
+    #: None in a fit of format 1, whose findings are worked out when they are asked for.
+    _findings: pd.DataFrame | None = None
+
+
+def write(fit: Stored[Specification], path: PathLike, records: bool) -> None:
     """Save a fit. Individual records are left out unless `records` is true."""
     tree = fit.idata.copy()
     for i, data in enumerate(fit.datasets):
@@ -44,12 +64,19 @@ def write(fit: Fit, path: PathLike, records: bool) -> None:
         "summary": _to_json(fit._summary.reset_index()),
         "checks": [vars(each) | {"table": _to_json(each.table)} for each in fit.checks.values()],
         "tables": {name: _to_json(table) for name, table in fit.tables.items()},
+        "extended": fit.extended,
+        "findings": None if fit._findings is None else _to_json(fit._findings),
     }
     tree.attrs = {
         "bayescreen_format": FORMAT,
         "bayescreen_model": json.dumps(fit.model.to_dict()),
         "bayescreen_fit": json.dumps(about),
     }
+    if fit.extended:
+        tree.attrs["bayescreen_note"] = (
+            f"The PyMC model was extended with {', '.join(fit.extended)}, so this fit cannot be "
+            "rebuilt from the model file alone."
+        )
     # Built in memory, because HDF5 may crash rather than raise when a disk fills.
     image = io.BytesIO()
     tree.to_netcdf(image, engine="h5netcdf")
@@ -76,6 +103,8 @@ def read(path: PathLike, model_class: Callable[[str], Any]) -> dict[str, Any]:
         )
     try:
         return _fields(tree, model_class)
+    except FamilyNeededError as error:
+        raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path}: the saved fit is damaged ({error}).") from None
 
@@ -83,7 +112,7 @@ def read(path: PathLike, model_class: Callable[[str], Any]) -> dict[str, Any]:
 def _fields(tree: xr.DataTree, model_class: Callable[[str], Any]) -> dict[str, Any]:
     about = json.loads(tree.attrs["bayescreen_fit"])
     model = model_class(about["kind"]).from_dict(json.loads(tree.attrs["bayescreen_model"]))
-    provenance = [Provenance(**p | {"notes": tuple(p["notes"])}) for p in about["provenance"]]
+    provenance = [Provenance(**_with_tuples(each)) for each in about["provenance"]]
     datasets = []
     for i, source in enumerate(provenance):
         prefix = f"data_{i}_"
@@ -95,10 +124,7 @@ def _fields(tree: xr.DataTree, model_class: Callable[[str], Any]) -> dict[str, A
     for node in tree.subtree:
         for variable in node.variables.values():
             variable.encoding = {}
-    checks = [
-        Check(**c | {"table": _from_json(c["table"]), "parameters": tuple(c["parameters"])})
-        for c in about["checks"]
-    ]
+    checks = [Check(**_with_tuples(c) | {"table": _from_json(c["table"])}) for c in about["checks"]]
     return {
         "model": model,
         "idata": tree,
@@ -110,7 +136,13 @@ def _fields(tree: xr.DataTree, model_class: Callable[[str], Any]) -> dict[str, A
         "_summary": _from_json(about["summary"]).set_index("parameter"),
         "notes": tuple(about["notes"]),
         "tables": {name: _from_json(table) for name, table in about["tables"].items()},
+        "extended": tuple(about.get("extended", ())),
+        "_findings": _from_json(about["findings"]) if about.get("findings") else None,
     }
+
+
+def _with_tuples(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(each) if isinstance(each, list) else each for key, each in fields.items()}
 
 
 def _to_json(table: pd.DataFrame) -> dict[str, list[Any]]:

@@ -25,7 +25,9 @@ from bayescreen.families.sojourn import Sojourn
 from bayescreen.files import PathLike, write_text
 from bayescreen.inference import model_file
 from bayescreen.inference.base import BaseModel, whole
-from bayescreen.inference.checks import Check, Evidence, compare_counts
+from bayescreen.inference.checks import Check, Evidence
+from bayescreen.inference.misfit import compare_counts
+from bayescreen.inference.likelihood import Parameters
 from bayescreen.inference.quantities import Quantity
 from bayescreen.inference.ridge import ridge
 from bayescreen.natural_history.disease import Disease
@@ -107,6 +109,11 @@ class Model(BaseModel):
     def sensitivity(self) -> Sensitivity:
         """The sensitivity family."""
         return self.disease.sensitivity
+
+    @property
+    def late(self) -> Late | None:
+        """The late stage, if there is one."""
+        return self.disease.late
 
     @property
     def layout(self) -> Layout:

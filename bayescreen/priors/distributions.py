@@ -13,10 +13,12 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError, unknown
 from bayescreen.priors.domain import POSITIVE, REAL, UNIT, Domain
+from bayescreen.quadrature.op import data
 
 Arguments = tuple[tuple[str, float], ...]
 
@@ -64,7 +66,7 @@ def support(name: str, arguments: Arguments) -> Domain:
     import pymc as pm
 
     with pm.Model(model=None) as model:  # apart from any model in context
-        rv = _classes()[name]("value", **dict(arguments))
+        rv = _classes()[name]("value", **dict(arguments), **_transform(name))
     transform = model.rvs_to_transforms[rv]
     if transform is None:
         return REAL
@@ -85,16 +87,27 @@ def draw(name: str, arguments: Arguments, domain: Domain, size: int, seed: Any) 
     return kept[:size]
 
 
-def variable(label: str, name: str, arguments: Arguments, domain: Domain, dims: Any = None) -> Any:
+def variable(
+    label: str, name: str, arguments: Arguments, domain: Domain, dims: tuple[str, ...] | None = None
+) -> TensorVariable:
     """Add a random variable, truncated to `domain`, to the PyMC model in context."""
     import pymc as pm
 
+    family, numbers = _classes()[name], {key: data(value, key) for key, value in arguments}
     if not _spills(name, arguments, domain):
-        return _classes()[name](label, **dict(arguments), dims=dims)
+        return family(label, **numbers, dims=dims, **_transform(name))
     inside = support(name, arguments) & domain
-    lower, upper = (end if math.isfinite(end) else None for end in (inside.lower, inside.upper))
-    whole = _classes()[name].dist(**dict(arguments))
-    return pm.Truncated(label, whole, lower=lower, upper=upper, dims=dims)
+    lower, upper = (
+        data(end, "bound") if math.isfinite(end) else None for end in (inside.lower, inside.upper)
+    )
+    return pm.Truncated(label, family.dist(**numbers), lower=lower, upper=upper, dims=dims)
+
+
+def _transform(name: str) -> dict[str, Any]:
+    """PyMC makes its LogitNormal as a custom distribution, which has no transform of its own."""
+    from pymc.distributions.transforms import logodds
+
+    return {"default_transform": logodds} if name == "LogitNormal" else {}
 
 
 @cache

@@ -13,6 +13,7 @@ from bayescreen.arrays import Array
 from bayescreen.errors import InputError
 from bayescreen.families.base import Parameter, Spec
 from bayescreen.priors.domain import POSITIVE, Domain
+from bayescreen.priors.formula import Numbers
 from bayescreen.priors.groups import Grouped
 from bayescreen.priors.prior import Prior, concrete
 
@@ -105,9 +106,20 @@ class Layout:
             self.slots[each.name] = start + np.arange(len(each.specs)).reshape(each.shape)
             start += len(each.specs)
 
-    def split(self, values: Array) -> dict[str, Array]:
+    def split(self, values: Numbers) -> dict[str, Numbers]:
         """Name the parts of a flat vector, or of an array whose last axis is one."""
-        return {name: values[..., slots] for name, slots in self.slots.items()}
+        return {
+            name: values[..., slots if slots.ndim else int(slots)]
+            for name, slots in self.slots.items()
+        }
+
+    def join(self, named: Mapping[str, Array], count: int) -> Array:
+        """Flat vectors, from `count` draws of each variable that is not fixed."""
+        values = np.tile(self.fixed, (count, 1))
+        for name, slots in self.slots.items():
+            if not self.variables[name].fixed:
+                values[:, slots] = np.reshape(named[name], (count, *slots.shape))
+        return values
 
     def point(self) -> Array:
         """The flat vector of a model with every parameter fixed."""

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-import inspect
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from numba import njit
-from numba.extending import is_jitted
+from numba import njit, typeof
 from numpy.typing import ArrayLike
 from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
@@ -22,6 +18,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
+from bayescreen.quadrature.linking import as_tuple, linked
 
 Kernel = Callable[..., Any]
 Numbers = Any
@@ -122,22 +119,18 @@ class KernelOp(Op):
 @register_funcify_and_cache_key(KernelOp)
 def _in_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Kernel, str]:
     """Numba cannot unpack arguments into a NamedTuple, so the call is written out."""
+    examples = [np.empty((1,) * each.ndim, each.dtype) for each in node.inputs]
+    arguments = [op.plan(*examples[: op.fields]), *examples[op.fields :]]
+    name = f"{op.plan.__module__} {op}"
+    kernel, symbol = linked(op.kernel, [typeof(each) for each in arguments], name)
     names = [f"a{i}" for i in range(len(node.inputs))]
     arrays = [f"contiguous({name})" for name in names]
-    plan, rest = ", ".join(arrays[: op.fields]), ", ".join(arrays[op.fields :])
+    # A NamedTuple is laid out as a plain one is.
+    given = as_tuple([as_tuple(arrays[: op.fields]), *arrays[op.fields :]])
     only = "[0]" if op.adjoint is None and len(node.outputs) == 1 else ""
-    source = f"def integral({', '.join(names)}): return kernel(Plan({plan}), {rest}){only}"
-    scope = {"kernel": op.kernel, "Plan": op.plan, "contiguous": np.ascontiguousarray}
+    source = f"def integral({', '.join(names)}): return kernel({given}){only}"
+    # Numba's cache finds a function's globals by the name of its module.
+    scope = {"__name__": __name__, "kernel": kernel, "contiguous": np.ascontiguousarray}
     exec(source, scope)
-    key = hashlib.sha256(f"{op} {source} {fingerprint(op.kernel)}".encode()).hexdigest()
+    key = hashlib.sha256(f"{symbol} {source}".encode()).hexdigest()
     return njit(scope["integral"], no_cpython_wrapper=True, no_cfunc_wrapper=True), key
-
-
-@cache
-def fingerprint(kernel: Any) -> str:
-    """A digest of the files that hold a kernel and the kernels that it calls."""
-    function = kernel.py_func
-    called = (function.__globals__.get(name) for name in function.__code__.co_names)
-    others = [fingerprint(each) for each in called if is_jitted(each) and each is not kernel]
-    source = Path(inspect.getfile(function)).read_bytes()
-    return hashlib.sha256(source + "".join(others).encode()).hexdigest()

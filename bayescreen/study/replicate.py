@@ -19,7 +19,7 @@ from bayescreen.files import write_text
 from bayescreen.inference.fit import Fit
 from bayescreen.inference.likelihood import thin
 from bayescreen.inference.quantities import Quantity, columns
-from bayescreen.inference.space import Space
+from bayescreen.inference.coordinates import Coordinates
 from bayescreen.natural_history.model import Model
 from bayescreen.natural_history.outcomes import simulation
 from bayescreen.natural_history.outcomes.simulation import Trial, with_reference_age
@@ -59,8 +59,8 @@ def run(task: Replicate) -> Record:
     record: Record = dict(zip(("truth", "design", "model"), task.names, strict=True))
     record |= {"replicate": task.number, "format": FORMAT, "version": __version__}
     truth = with_reference_age(task.truth, task.trial)
-    space = Space(truth.layout)
-    values = space.values(space.draw(1, rng)) if space.size else truth.layout.fixed[None]
+    priors = Coordinates.of_priors(truth.layout)
+    values = priors.values(priors.draw(1, rng))
     try:
         groups = [(g, truth.disease.curves(values, g)) for g in truth.disease.combinations()]
         data = simulation.run(task.trial, groups, rng, truth=False)[0]

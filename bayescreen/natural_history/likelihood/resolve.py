@@ -10,10 +10,10 @@ import numpy as np
 
 from bayescreen.errors import InputError, blaming
 from bayescreen.families.base import Family
+from bayescreen.families.overdispersion import Overdispersion
 from bayescreen.natural_history.disease import Disease, groupings
 from bayescreen.natural_history.likelihood.design import Design
 from bayescreen.natural_history.likelihood.frame import SCREENED_POPULATION
-from bayescreen.families.overdispersion import Overdispersion
 from bayescreen.priors.groups import Covariate, Grouped
 from bayescreen.priors.prior import Prior
 

@@ -1,0 +1,193 @@
+"""A PyMC model's log density and its gradient, as C functions that hold no lock.
+
+PyTensor differentiates each term of the density, and compiles it with Numba: one term for each
+prior, and one for the data. A term reads its numbers through a table of addresses, so it is cached
+on disk and serves any data, and a new prior does not compile the likelihood again.
+
+This relies on PyTensor's `vm.jit_fn` and on its cache keys, which are not promised. The tests cover
+both, and pyproject.toml bounds the version.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+import uuid
+import warnings
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from pymc.pytensorf import rewrite_pregrad
+from pytensor.graph import Variable, clone_replace
+from pytensor.graph.basic import equal_computations
+from pytensor.graph.traversal import ancestors
+from pytensor.link.numba import cache
+from pytensor.link.numba.dispatch.basic import numba_njit
+from pytensor.tensor import TensorVariable
+
+from bayescreen.arrays import Array
+from bayescreen.inference.graphs import separate_data, uncompiled
+from bayescreen.jit import kernel
+from bayescreen.quadrature.linking import as_tuple, linked
+
+#: A term takes the addresses of the point, the gradient, the value and its table, and adds to the
+#: middle two. It gives 0 for success.
+_TERM = types.int64(*[types.int64] * 4)
+
+
+@intrinsic
+def pointer(context: Any, address: Any) -> Any:
+    """An address as Numba's `carray` takes it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
+
+    return types.voidptr(address), generate
+
+
+@intrinsic
+def _call_term(context: Any, address: Any, x: Any, gradient: Any, value: Any, table: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        function_type = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 4)
+        return builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), arguments[1:])
+
+    return types.int64(*[types.int64] * 5), generate
+
+
+@kernel
+def log_density(terms: Array, x: Array, gradient: Array) -> float:
+    """Sum some terms, and fill in the gradient. Minus infinity where either cannot be computed."""
+    value = np.zeros(1)
+    gradient[:] = 0.0
+    for i in range(len(terms)):
+        places = (x.ctypes.data, gradient.ctypes.data, value.ctypes.data)
+        if _call_term(terms[i, 0], places[0], places[1], places[2], terms[i, 1]):
+            value[0] = np.nan
+    check = value[0]
+    for slope in gradient:
+        check += slope
+    if np.isfinite(check):
+        return value[0]
+    gradient[:] = 0.0
+    return -np.inf
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where a variable starts in the vector, and its shape."""
+
+    start: int
+    shape: tuple[int, ...]
+
+
+class Term:
+    """One term of a log density, compiled, with its data."""
+
+    def __init__(self, graph: TensorVariable, places: Mapping[Variable, Place]) -> None:
+        variables = [each for each in ancestors([graph]) if each in places]
+        with _COMPILING, uncompiled():
+            (graph,), further, self._data = separate_data(variables, [graph])
+            self._entry = _entry_point(graph, variables, further)
+        rows = [(8 * places[each].start, *places[each].shape) for each in variables]
+        rows += [(each.ctypes.data, *each.shape) for each in self._data]
+        self._table = np.array([number for row in rows for number in row], np.int64)
+        self.addresses = (self._entry.address, self._table.ctypes.data)
+
+
+class Density:
+    """A sum of terms, as a function of one vector that holds the variables end to end."""
+
+    def __init__(self, terms: Sequence[Term], size: int) -> None:
+        self._terms, self.size = terms, size
+        self.addresses = np.array([each.addresses for each in terms], np.int64).reshape(-1, 2)
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """The value and the gradient; minus infinity where either cannot be computed."""
+        gradient = np.empty(self.size)
+        return log_density(self.addresses, np.array(x, float).reshape(self.size), gradient), gradient
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    inputs: list[Variable]
+    graph: Variable
+    entry: Any
+
+
+_COMPILED: deque[_Compiled] = deque(maxlen=100)
+_COMPILING = threading.Lock()
+
+
+def _entry_point(graph: Variable, variables: list[Variable], further: list[Variable]) -> Any:
+    inputs = [*variables, *further]
+    for known in _COMPILED:
+        alike = [each.type for each in known.inputs] == [each.type for each in inputs]
+        if alike and equal_computations([known.graph], [graph], known.inputs, inputs):
+            return known.entry
+    stable = rewrite_pregrad(clone_replace(graph))
+    gradients = pytensor.grad(stable, variables, disconnected_inputs="ignore")
+    with warnings.catch_warnings():
+        # A user's family in NumPy is called back in Python, and cannot be cached.
+        warnings.filterwarnings("ignore", "Numba will use object mode|Loop fusion failed")
+        warnings.filterwarnings("ignore", ".*(Cannot cache compiled|Code running in object mode)")
+        function = pytensor.function(inputs, [stable, *gradients], "NUMBA", on_unused_input="ignore")
+        entry = _wrap(function.vm.jit_fn, variables, further)
+    _COMPILED.append(_Compiled(inputs, graph, entry))
+    return entry
+
+
+def _wrap(jitted: Any, variables: list[Variable], further: list[Variable]) -> Any:
+    """Write out the C function, since each term has its own number of arguments."""
+    arguments, additions, at = [], ["add(found[0], value)"], 0
+    for i, each in enumerate([*variables, *further]):
+        shape = "".join(f"table[{at + 1 + axis}], " for axis in range(each.ndim))
+        dtype = "np.bool_" if each.dtype == "bool" else f"np.{each.dtype}"
+        base = "x + " if i < len(variables) else ""
+        arguments.append(f"carray(pointer({base}table[{at}]), ({shape}), {dtype})")
+        if i < len(variables):
+            additions.append(f"add(found[{i + 1}], gradient + table[{at}])")
+        at += 1 + each.ndim
+    source = f"""
+def term(x, gradient, value, addresses):
+    table = carray(pointer(addresses), ({at},), np.int64)
+    arguments = {as_tuple(arguments)}
+    try:
+        found = function(arguments)
+    except Exception:
+        return 1
+    {"; ".join(additions)}
+    return 0
+"""
+    graph, key = jitted.py_func, cache.CACHED_SRC_FUNCTIONS.get(jitted.py_func)
+    if key is not None:
+        # PyTensor wraps the graph once more, and that would be compiled for nothing.
+        graph = graph.__globals__["jitable_func"].py_func
+        graph.__globals__.setdefault("__name__", __name__)
+        graph.__code__ = graph.__code__.replace(co_filename="<string>")
+        cache.CACHED_SRC_FUNCTIONS[graph] = f"{key}_graph"
+    examples = (np.empty((1,) * each.ndim, each.dtype) for each in [*variables, *further])
+    function, symbol = linked(
+        numba_njit(graph, cache=key is not None),
+        [numba.typeof(each) for each in examples],
+        key or uuid.uuid4().hex,
+    )
+    scope = {"__name__": __name__, "function": function, "np": np}
+    scope |= {"carray": numba.carray, "pointer": pointer, "add": _add}
+    own_key = key and hashlib.sha256(f"{symbol} {source}".encode()).hexdigest()
+    term = cache.compile_numba_function_src(source, "term", scope, cache_key=own_key)
+    return numba.cfunc(_TERM, cache=key is not None)(term)
+
+
+@kernel
+def _add(values: Array, address: int) -> None:
+    out = numba.carray(pointer(address), (values.size,), np.float64)
+    for i, index in enumerate(np.ndindex(values.shape)):
+        out[i] += values[index]

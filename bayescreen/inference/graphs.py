@@ -1,0 +1,114 @@
+"""Evaluating PyTensor graphs without compiling them, for work that is done a few hundred times."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.logprob.utils import local_check_parameter_to_ninf_switch
+from pytensor.compile import SharedVariable
+from pytensor.compile.mode import Mode
+from pytensor.graph import Constant, FunctionGraph, Variable, clone_replace
+from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.traversal import toposort
+from pytensor.tensor import TensorType, TensorVariable
+
+from bayescreen.arrays import Array
+from bayescreen.inference.likelihood import Likelihood, Parameters
+from bayescreen.priors.formula import evaluate
+from bayescreen.priors.layout import Layout
+
+PYTHON = Mode(linker="py", optimizer=None)
+
+
+@contextmanager
+def uncompiled() -> Iterator[None]:
+    """Keep PyTensor from compiling anything of its own accord, as it does to fold constants."""
+    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), np.errstate(all="ignore"):
+        yield
+
+
+def separate_data(
+    inputs: Sequence[Variable], outputs: Sequence[Variable]
+) -> tuple[list[Variable], list[Variable], list[Array]]:
+    """Work out whatever depends on the data alone, and make it a further input.
+
+    Gives the new outputs, the further inputs and their values. What is left is the same graph for
+    any data, and does not repeat that work at every evaluation.
+    """
+    graph = FunctionGraph(outputs=list(outputs), copy_inputs=False)
+    # A parameter outside its range has no density; it is not an error.
+    in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
+    nodes, varying, from_data = list(toposort(graph.outputs)), set(inputs), set()
+
+    def is_data(variable: Variable) -> bool:
+        return variable in from_data or isinstance(variable, SharedVariable)
+
+    used: list[Variable] = []
+    for node in nodes:
+        if any(each in varying for each in node.inputs):
+            varying.update(node.outputs)
+            used += node.inputs
+        elif any(map(is_data, node.inputs)):
+            from_data.update(node.outputs)
+    fixed = [
+        each
+        for each in dict.fromkeys([*used, *graph.outputs])
+        if isinstance(each.type, TensorType)
+        and each not in varying
+        and (is_data(each) or (isinstance(each, Constant) and each.data.size > 64))
+    ]
+    further = [each.type() for each in fixed]
+    pairs = zip(evaluate(fixed), fixed, strict=True)
+    values = [np.require(value, each.dtype, "CW") for value, each in pairs]
+    return clone_replace(graph.outputs, dict(zip(fixed, further, strict=True))), further, values
+
+
+def interpret(
+    inputs: Sequence[Variable], outputs: Sequence[Variable]
+) -> Callable[..., list[Array]]:
+    """A function that runs a graph node by node."""
+    with uncompiled():
+        outputs, further, values = separate_data(inputs, outputs)
+        function = pytensor.function([*inputs, *further], outputs, PYTHON, on_unused_input="ignore")
+    function.trust_input = True
+
+    def run(*arguments: Array) -> list[Array]:
+        with np.errstate(all="ignore"):
+            return function(*(np.array(each, dtype=float) for each in arguments), *values)
+
+    return run
+
+
+def at_values(
+    layout: Layout, outputs: Callable[[Parameters], Sequence[TensorVariable]]
+) -> Callable[[Array], list[Array]]:
+    """From flat vectors, one in each row, to some functions of the parameters at each."""
+    flat = pt.dvector("values")
+    with uncompiled():
+        function = interpret([flat], outputs(layout.split(flat)))
+
+    def run(draws: Array) -> list[Array]:
+        distinct, position = np.unique(draws, axis=0, return_inverse=True)
+        results = zip(*map(function, distinct), strict=True)
+        return [np.array(each)[position.ravel()] for each in results]
+
+    return run
+
+
+def log_likelihood(layout: Layout, likelihood: Likelihood) -> Callable[[Array], Array]:
+    """From flat vectors, one in each row, to the log-likelihood of the PyMC model at each."""
+    if callable(likelihood):  # LEGACY
+        return lambda draws: np.array([likelihood(each)[0] for each in draws])
+
+    def total(parameters: Parameters) -> list[TensorVariable]:
+        with pm.Model(model=None) as model:
+            likelihood.observe(parameters)
+        return [model.datalogp]
+
+    function = at_values(layout, total)
+    return lambda draws: function(draws)[0]

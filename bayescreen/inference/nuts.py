@@ -1,0 +1,166 @@
+"""One run of nutpie's NUTS on a compiled density, with a thread for each core.
+
+nutpie has no public way to take a C function, so this fills in the class that it makes for PyMC
+models. The tests cover that, and pyproject.toml bounds the version.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+import nutpie
+import xarray as xr
+from numba import types
+from nutpie.compile_pymc import CompiledPyMCModel
+
+from bayescreen.arrays import Array
+from bayescreen.errors import SamplerError
+from bayescreen.inference import compat
+from bayescreen.inference.compiled import Density, pointer
+from bayescreen.inference.transport import Transport, pulled_back
+from bayescreen.jit import c_function
+from bayescreen.parallel import cores
+
+#: The sampler's statistics that a fit keeps, by nutpie's name and then PyMC's.
+STATISTICS = {name: name for name in ("diverging", "energy", "n_steps", "step_size")} | {
+    "logp": "lp",
+    "depth": "tree_depth",
+    "mean_tree_accept": "acceptance_rate",
+}
+_SIGNATURE = types.int64(*[types.int64] * 5)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Points by chain and draw, with the sampler's statistics. `lp` is the density at a point."""
+
+    x: Array
+    stats: xr.Dataset
+
+    @property
+    def divergences(self) -> int:
+        """The number of draws that diverged."""
+        return int(self.stats["diverging"].sum())
+
+
+def run(
+    density: Density,
+    transport: Transport,
+    *,
+    chains: int,
+    tune: int,
+    draws: int,
+    target_accept: float,
+    seed: int,
+    power: float = 1.0,
+    advance: Callable[[int], None] = lambda steps: None,
+) -> Run:
+    """Sample a density raised to a power. A seed gives the same draws on any number of cores."""
+    arrays = (*transport, density.addresses, np.array([power]))
+    counts = [len(transport.features), len(density.addresses)]
+    table = np.array([0, *counts, *(each.ctypes.data for each in arrays)], np.int64)
+    try:
+        sampler = nutpie.sample(
+            _model(density.size, table),
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=min(cores(), chains),
+            seed=seed,
+            target_accept=target_accept,
+            save_warmup=False,
+            progress_bar=False,
+            blocking=False,  # else Ctrl-C would return the draws so far, as if they were all
+            **OPTIONS,
+        )
+        trace = _wait(sampler, table, advance)
+    except BaseException as error:
+        # A panic in Rust is not an Exception, and its class cannot be imported.
+        if type(error).__name__ not in ("PanicException", "RuntimeError"):
+            raise
+        raise SamplerError(
+            f"nutpie failed ({str(error).splitlines()[0]}). That happens where the posterior has "
+            "no shape to follow. Give tighter priors or fixed values, or try sampler='pymc' "
+            "(--sampler pymc)."
+        ) from None
+    y = compat.group(trace, "posterior")["y"].to_numpy()
+    x, log_jacobian = transport.points(y.reshape(-1, density.size))
+    stats = compat.group(trace, "sample_stats")[list(STATISTICS)].rename(STATISTICS).drop_attrs()
+    stats["lp"] = (stats["lp"] - log_jacobian.reshape(chains, -1)) / power
+    return Run(x.reshape(y.shape), stats)
+
+OPTIONS = {}
+
+def _wait(sampler: Any, table: Array, advance: Callable[[int], None]) -> Any:
+    done = 0
+    try:
+        while True:
+            try:
+                return sampler.wait(timeout=0.1)
+            except TimeoutError:
+                steps, done = int(table[0]) - done, int(table[0])
+                advance(steps)
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
+
+
+def _model(size: int, table: Array) -> CompiledPyMCModel:
+    density, record = _entry_points()
+    given = {
+        "compiled_logp_func": density,
+        "compiled_expand_func": record,
+        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-1, 1, size),
+        "user_data": table,
+        "n_expanded": size,
+        "shape_info": (["y"], [slice(0, size)], [(size,)]),
+        "_n_dim": size,
+        "_shapes": {"y": (size,)},
+        "_coords": {},
+        "dims": {},
+    }
+    return CompiledPyMCModel(**{f.name: given.get(f.name) for f in dataclasses.fields(CompiledPyMCModel)})
+
+
+@cache
+def _entry_points() -> tuple[Any, Any]:
+    return c_function(_density, _SIGNATURE), c_function(_record, _SIGNATURE)
+
+
+def _density(size: int, y: int, gradient: int, value: int, addresses: int) -> int:
+    """nutpie takes a positive result as a point to turn back from."""
+    table = numba.carray(pointer(addresses), 12, np.int64)
+    features, width = table[1], table[1] + size + 1
+    transport = Transport(
+        numba.carray(pointer(table[3]), size, np.float64),
+        numba.carray(pointer(table[4]), (size, size), np.float64),
+        numba.carray(pointer(table[5]), (features, size + 1), np.float64),
+        numba.carray(pointer(table[6]), size, np.int64),
+        numba.carray(pointer(table[7]), (size, width), np.float64),
+        numba.carray(pointer(table[8]), (size, width), np.float64),
+        numba.carray(pointer(table[9]), (size, 5), np.float64),
+    )
+    found = pulled_back(
+        transport,
+        numba.carray(pointer(table[10]), (table[2], 2), np.int64),
+        numba.carray(pointer(table[11]), 1, np.float64)[0],
+        numba.carray(pointer(y), size, np.float64),
+        numba.carray(pointer(gradient), size, np.float64),
+    )
+    numba.carray(pointer(value), 1, np.float64)[0] = found
+    return 0 if np.isfinite(found) else 1
+
+
+def _record(size: int, expanded: int, y: int, out: int, addresses: int) -> int:
+    """Keep a draw, and count it for the progress bar."""
+    numba.carray(pointer(addresses), 1, np.int64)[0] += 1
+    source, target = numba.carray(pointer(y), size, np.float64), numba.carray(pointer(out), size, np.float64)
+    for i in range(size):
+        target[i] = source[i]
+    return 0

@@ -1,0 +1,120 @@
+"""A posterior: its draws, whoever sampled them, with their summary and checks."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import asdict, dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from bayescreen.arrays import Array
+from bayescreen.errors import InputError
+from bayescreen.inference import checks, compat, modes, quantities
+from bayescreen.inference.estimate import Estimate, Problem
+from bayescreen.inference.quantities import Quantity
+from bayescreen.inference.sampling import Settings, sample
+from bayescreen.inference.transport import Transport
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The layout's flat vector at each draw, with whatever else is known of it."""
+
+    values: Array
+    chains: int
+    extra: list[Quantity]
+    stats: xr.Dataset | None
+    log_prior: Array | None
+    log_likelihood: Array | None = None
+
+
+def by_nuts(problem: Problem, starts: int, settings: Settings) -> Estimate:
+    """Search for modes, and sample from the one with the most mass."""
+    coordinates, scale = problem.coordinates, modes.spread(problem.prior)
+    peaks = modes.find_modes(coordinates.posterior(), problem.prior, starts, 1e-2)
+    shares = modes.shares(peaks, scale)
+    order = np.argsort(-shares)
+    best, began = peaks[order[0]], time.perf_counter()
+    normal = Transport.linear(best.x, best.root(scale))
+    run, used = sample(coordinates, normal, settings, problem.rng)
+    record = {"starts": starts} | asdict(used) | {"sampling_seconds": time.perf_counter() - began}
+    del record["progressbar"]
+
+    x = run.x.reshape(-1, coordinates.size)
+    log_prior, not_likelihood = coordinates.log_prior(x)
+    log_likelihood = run.stats["lp"].to_numpy().ravel() - not_likelihood
+    values, extra = coordinates.values(x), problem.extra(x)
+    found = summarise(problem, Draws(values, used.chains, extra, run.stats, log_prior, log_likelihood))
+    at_peaks = coordinates.values(np.array([peaks[i].x for i in order]))
+    second = checks.second_mode(problem.model.layout, at_peaks, shares[order])
+    return replace(found, checks=[found.checks[0], second, *found.checks[1:]], settings=record)
+
+
+def from_trace(problem: Problem, trace: compat.Trace) -> Estimate:
+    """Take another sampler's draws, as they are."""
+    if "posterior" not in compat.groups(trace):
+        raise InputError("idata must be what a sampler returns, with a group named posterior.")
+    posterior, coordinates = compat.group(trace, "posterior"), problem.coordinates
+    layout, chains = problem.model.layout, posterior.sizes["chain"]
+    free = [each for each in layout.variables.values() if not each.fixed]
+    for variable in free:
+        if variable.name not in posterior:
+            raise InputError(f"idata has no draws of {variable.name}. Is it from this model?")
+        own = posterior[variable.name].isel(chain=0, draw=0, drop=True)
+        found = [tuple(own[dim].to_numpy().tolist()) for dim in own.dims]
+        if found != list(variable.coords.values()):
+            raise InputError(f"idata has {variable.name} for {found}, unlike this model and data.")
+    for name in set(layout.variables) - {each.name for each in free}:
+        if name in posterior and np.ptp(posterior[name].to_numpy(), axis=(0, 1)).any():
+            raise InputError(f"idata has draws of {name}, but this model fixes it.")
+    count = chains * posterior.sizes["draw"]
+    values = layout.join(compat.stacked(posterior, [each.name for each in free]), count)
+    if not np.isfinite(values).all():
+        raise InputError("idata has draws that are missing or infinite. Was the sampling cut short?")
+
+    extra = [
+        quantities.from_array(posterior[name])
+        for name in problem.extended
+        if name in posterior and posterior[name].dtype.kind in "fiub"
+    ]
+    names, log_prior = [each.name for each in coordinates.built.free_RVs], None
+    if set(names) <= set(posterior.data_vars):
+        log_prior = coordinates.log_prior(coordinates.locate(compat.stacked(posterior, names)))[0]
+    stats = None
+    if "sample_stats" in compat.groups(trace):
+        stats = compat.group(trace, "sample_stats").drop_attrs()
+        plain = [k for k, v in stats.items() if v.dtype.kind in "fiub" and v.dims == ("chain", "draw")]
+        numbers = {"chain": range(chains), "draw": range(count // chains)}
+        stats = stats[plain].assign_coords(numbers) if plain else None
+    estimate = summarise(problem, Draws(values, chains, extra, stats, log_prior))
+    sampler = posterior.attrs.get("inference_library", "another sampler")
+    record = {"sampler": str(sampler), "draws": count // chains, "chains": chains, "outside": True}
+    note = "The draws were sampled outside bayescreen, so there was no search for a second mode."
+    return replace(estimate, settings=record, notes=[note])
+
+
+def summarise(problem: Problem, draws: Draws) -> Estimate:
+    """The summary, and the checks on the parameters."""
+    model, chains = problem.model, draws.chains
+    reported = model.quantities(draws.values) + draws.extra
+    mixing = quantities.mixing(reported, chains)
+    summary = quantities.describe(reported, 0.95).join(mixing)
+    first = ["estimate", "lower", "upper", "sd", *mixing.columns]
+    groups = {"posterior": problem.dataset(draws.values, chains, draws.extra)}
+    if draws.stats is not None:
+        groups["sample_stats"] = draws.stats
+    done = [
+        checks.convergence(mixing, diverging(draws.stats)),
+        checks.prior_overlap(model.layout, draws.values, problem.prior_values),
+    ]
+    if draws.log_prior is not None:
+        with_mean = quantities.columns(each for each in reported if each.has_mean)
+        done.append(checks.prior_sensitivity(with_mean, draws.log_prior, draws.log_likelihood))
+    summary = summary[[*first, *summary.columns.drop(first)]]
+    return Estimate("nuts", draws.values, summary, groups, done, log_prior=draws.log_prior)
+
+
+def diverging(stats: xr.Dataset | None) -> Array | None:
+    """Which draws diverged, if the sampler says."""
+    return stats["diverging"].to_numpy() if stats is not None and "diverging" in stats else None

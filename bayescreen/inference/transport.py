@@ -1,0 +1,186 @@
+"""Coordinates in which a posterior is close to a standard normal, so that NUTS seldom diverges.
+
+Sensitivity trades off against sojourn, and lifetime risk against the age at onset, along curved
+ridges that narrow toward their ends. A triangular map (Marzouk and colleagues 2016) undoes that:
+
+    x = centre + root z,    z_i = shift_i(z_1 … z_(i−1)) + scale_i(z_1 … z_(i−1)) × tail_i(y_i)
+
+NUTS samples y, with the map's Jacobian. The posterior is therefore exact for any map: a poor one
+costs only speed.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.special import ndtri
+
+from bayescreen.arrays import Array
+from bayescreen.inference.compiled import log_density
+from bayescreen.jit import kernel
+
+#: Where each axis's features turn, and where a tail's slope may change, in standard deviations.
+_TURNS = np.array([-1.8, -0.6, 0.6, 1.8])
+_KNOTS = np.array([-2.4, -1.2, 1.2, 2.4])
+_MOST_PARENTS, _MOST_PAIRED = 8, 4
+
+
+class Transport(NamedTuple):
+    """The map. Shifts and log scales are linear in z and in features tanh(bias + direction · z)."""
+
+    centre: Array
+    root: Array
+    #: Each feature's direction and then its bias. Axis i may use the first `ready[i]` features.
+    features: Array
+    ready: Array
+    #: For each axis, the weights of the features, of z, and of 1.
+    shift: Array
+    log_scale: Array
+    #: For each axis, its slope below the first knot, then the change of slope at each knot.
+    tails: Array
+
+    @classmethod
+    def linear(cls, centre: Array, root: Array) -> Transport:
+        """The map of a normal approximation."""
+        size = len(centre)
+        tails = np.c_[np.ones(size), np.zeros((size, len(_KNOTS)))]
+        shift, log_scale = np.zeros((2, size, size + 1))
+        arrays = (centre, root, np.zeros((0, size + 1)), np.zeros(size, int), shift, log_scale, tails)
+        return cls(*(np.array(each, order="C") for each in arrays))
+
+    @classmethod
+    def learn(cls, x: Array, log_weights: Array, power: float) -> Transport:
+        """Fit the map to draws from the posterior raised to a power below 1.
+
+        Such draws reach far along the ridges. `log_weights` turn them into the posterior's own.
+        """
+        centre, sd = x.mean(axis=0), x.std(axis=0)
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((x - centre) / sd, rowvar=False)))
+        root = (sd[:, None] * axes * np.sqrt(np.maximum(variances, 1e-12)))[:, ::-1]
+        z, size = np.linalg.solve(root, (x - centre).T).T, len(centre)
+        features, ready = _features(size)
+        ones = np.ones((len(z), 1))
+        design = np.c_[np.tanh(np.c_[z, ones] @ features.T), z, ones]
+        shift, log_scale = np.zeros((2, size, design.shape[1]))
+        tails, weights = np.zeros((size, 1 + len(_KNOTS))), np.exp(log_weights - log_weights.max())
+        for i in range(size):
+            bounded = [*range(ready[i]), -1]
+            every = [*range(ready[i]), *range(len(features), len(features) + i), -1]
+            shift[i, every], log_scale[i, bounded] = _regress(design[:, every], design[:, bounded], z[:, i])
+            scale = np.exp(design @ log_scale[i])
+            tails[i] = _fit_tail((z[:, i] - design @ shift[i]) / scale, weights, power)
+        arrays = (centre, root, features, ready, shift, log_scale, tails)
+        return cls(*(np.array(each, order="C") for each in arrays))
+
+    def points(self, y: Array) -> tuple[Array, Array]:
+        """The x, and the log Jacobian, at each row of y."""
+        moved = [_forward(self, each) for each in np.array(y, dtype=float, order="C")]
+        return np.array([each[0] for each in moved]), np.array([each[1] for each in moved])
+
+
+def _features(size: int) -> tuple[Array, Array]:
+    """Steps along each of the widest axes, and along the diagonals between the very widest."""
+    unit, rows, ready = np.eye(size + 1), [], [0]
+    for j in range(size - 1):
+        if j < _MOST_PARENTS:
+            rows += [0.8 * (unit[j] - turn * unit[-1]) for turn in _TURNS]
+        if j < _MOST_PAIRED:
+            for other, sign, bias in itertools.product(range(j), (1, -1), (0.8, -0.8)):
+                rows.append(0.5 * (unit[j] + sign * unit[other]) + bias * unit[-1])
+        ready.append(len(rows))
+    return np.reshape(rows, (-1, size + 1)), np.array(ready)
+
+
+def _regress(for_mean: Array, for_scale: Array, z: Array) -> tuple[Array, Array]:
+    """A normal regression with a log-linear sd, by Fisher's scoring with ridge penalties."""
+    log_scale = np.zeros(for_scale.shape[1])
+    penalties = [np.diag([*[PEN[k]] * (d.shape[1] - 1), 1e-9]) for k, d in enumerate((for_mean, for_scale))]
+    information = 2 * for_scale.T @ for_scale + penalties[1]
+    for _ in range(12):
+        precision = np.exp(-2 * for_scale @ log_scale)
+        weighted = for_mean.T * precision
+        shift = np.linalg.solve(weighted @ for_mean + penalties[0], weighted @ z)
+        excess = np.minimum((z - for_mean @ shift) ** 2 * precision, 16) - 1
+        score = for_scale.T @ excess - penalties[1] @ log_scale
+        log_scale = log_scale + 0.7 * np.linalg.solve(information, score)
+    return shift, log_scale
+
+PEN = [1.0, 20.0]
+
+def _fit_tail(residuals: Array, weights: Array, power: float) -> Array:
+    """Slopes that carry normal quantiles to those of the weighted residuals."""
+    order = np.argsort(residuals)
+    cumulative = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+    y = np.linspace(-3.2, 3.2, 41)
+    wanted = np.interp(y, ndtri(np.clip(cumulative, 1e-12, 1 - 1e-12)), residuals[order])
+    ramps = np.c_[y, np.array([_ramp(each - _KNOTS)[0] - _ramp(-_KNOTS)[0] for each in y])]
+    # In terms of the slopes between the knots, which must stay positive.
+    to_changes = np.eye(ramps.shape[1]) - np.eye(ramps.shape[1], k=-1)
+    least = np.full(ramps.shape[1], 0.4 * np.sqrt(power))
+    design = ramps @ to_changes
+    design, wanted = design - design.mean(axis=0), wanted - wanted.mean()
+    return to_changes @ (least + nnls(design, wanted - design @ least)[0])
+
+
+@kernel
+def _ramp(u: Array) -> tuple[Array, Array, Array]:
+    """A smooth max(u, 0), with its first two derivatives."""
+    length = np.sqrt(u * u + 0.5)
+    return (u + length) / 2, (1 + u / length) / 2, 0.25 / length**3
+
+
+@kernel
+def _forward(by: Transport, y: Array) -> tuple[Array, float, Array, Array]:
+    """x and the log Jacobian; then the features and z, and what each axis's gradient needs."""
+    size, count = len(y), len(by.features)
+    inputs, kept, log_jacobian = np.zeros(count + size + 1), np.empty((size, 4)), 0.0
+    inputs[-1] = 1.0
+    for i in range(size):
+        for k in range(by.ready[i - 1] if i else 0, by.ready[i]):
+            total = 0.0
+            for j in range(size + 1):
+                total += by.features[k, j] * inputs[count + j]
+            inputs[k] = 1 - 2 / (1 + np.exp(2 * total))
+        shift = log_scale = 0.0
+        for k in range(len(inputs)):
+            shift += by.shift[i, k] * inputs[k]
+            log_scale += by.log_scale[i, k] * inputs[k]
+        tail, slope, bend = by.tails[i, 0] * y[i], by.tails[i, 0], 0.0
+        for m, knot in enumerate(_KNOTS):
+            value, first, second = _ramp(y[i] - knot)
+            tail += by.tails[i, 1 + m] * (value - _ramp(-knot)[0])
+            slope, bend = slope + by.tails[i, 1 + m] * first, bend + by.tails[i, 1 + m] * second
+        scale = np.exp(log_scale)
+        inputs[count + i] = shift + scale * tail
+        log_jacobian += log_scale + np.log(slope)
+        kept[i, 0], kept[i, 1], kept[i, 2] = scale * tail, scale * slope, bend / slope
+    x = by.centre.copy()
+    for i in range(size):
+        for j in range(size):
+            x[i] += by.root[i, j] * inputs[count + j]
+    return x, log_jacobian, inputs, kept
+
+
+@kernel
+def pulled_back(by: Transport, terms: Array, power: float, y: Array, gradient: Array) -> float:
+    """The log density of y when x has a density to some power; fills in its gradient."""
+    size, count = len(y), len(by.features)
+    x, log_jacobian, inputs, kept = _forward(by, y)
+    value = power * log_density(terms, x, gradient) + log_jacobian
+    by_inputs = np.zeros(len(inputs))
+    for i in range(size):
+        for j in range(size):
+            by_inputs[count + j] += power * gradient[i] * by.root[i, j]
+    for i in range(size - 1, -1, -1):
+        by_z = by_inputs[count + i]
+        gradient[i] = by_z * kept[i, 1] + kept[i, 2]
+        by_log_scale = 1 + by_z * kept[i, 0]
+        for k in range(len(inputs)):
+            by_inputs[k] += by_z * by.shift[i, k] + by_log_scale * by.log_scale[i, k]
+        for k in range(by.ready[i - 1] if i else 0, by.ready[i]):
+            for j in range(i):
+                by_inputs[count + j] += by_inputs[k] * (1 - inputs[k] ** 2) * by.features[k, j]
+    return value
