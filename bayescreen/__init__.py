@@ -22,6 +22,7 @@ _PUBLIC = {
     "sojourn": "families.sojourn",
     "sensitivity": "families.sensitivity",
     "Late": "families.late:Late",
+    "Overdispersion": "families.overdispersion:Overdispersion",
     "Prior": "priors.prior:Prior",
     "between": "priors.prior:between",
     "by": "priors.groups:by",

@@ -12,6 +12,10 @@ from bayescreen.cli.reading import takes_data
 FILES = ("fit.nc", "summary.csv", "lead_time.csv", "report.html")
 
 
+def _model_flag(text: str, metavar: str | None, *names: str) -> Any:
+    return Option(*names, help=text, metavar=metavar, rich_help_panel="The model")
+
+
 @takes_data(several=True)
 def command(
     datasets: list[Any],
@@ -35,21 +39,50 @@ def command(
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
+    starts: o.Starts = 8,
+    target_accept: o.TargetAccept = None,
+    onset: Annotated[str | None, _model_flag("The onset's family, such as spline.", "FAMILY")] = None,
+    sojourn: Annotated[str | None, _model_flag("The sojourn's, such as gamma.", "FAMILY")] = None,
+    sensitivity: Annotated[
+        str | None, _model_flag("The sensitivity's, such as constant.", "FAMILY")
+    ] = None,
+    indolent: Annotated[
+        bool, _model_flag("Estimate a share that never progresses.", None, "--indolent")
+    ] = False,
+    late: Annotated[bool, _model_flag("Add a late stage, for data with stage.", None, "--late")] = False,
 ) -> None:
     """Fit onset, sojourn and sensitivity. Several data sets share their parameters."""
     import bayescreen as bs
     from bayescreen.files import staged, write_csv
     from bayescreen.natural_history.outcomes.standard import standard_lead_times, standard_table
 
-    chosen = bs.Model.load(model) if model else bs.Model()
+    table = (bs.Model.load(model) if model else bs.Model()).to_dict()
+    families = {"onset": onset, "sojourn": sojourn, "sensitivity": sensitivity}
+    for section, name in families.items():
+        if name is not None and name != table[section]["family"]:
+            table[section] = {"family": name}
+    if indolent and not isinstance(table["sojourn"].get("indolent"), dict):
+        table["sojourn"]["indolent"] = {"between": [0, 1]}
+    if late:
+        table.setdefault("late", {})
+    chosen = bs.Model.from_dict(table)
     if pooled and not by:
         raise bs.InputError("--pooled goes with --by.")
     for each in by or ():
         name, _, wanted = each.partition(":")
         chosen = chosen.by(name, common.items(wanted) if wanted else None, pooled)
     with staged(out, FILES, overwrite=overwrite) as folder:
-        sampling = {"draws": draws, "tune": tune, "chains": chains, "sampler": sampler}
-        fit = chosen.fit(datasets, method=method, random_seed=seed, **sampling)
+        fit = chosen.fit(
+            datasets,
+            method=method,
+            random_seed=seed,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            target_accept=target_accept,
+            sampler=sampler,
+            starts=starts,
+        )
         fit.save(folder / "fit.nc", records=records)
         write_csv(fit.summary().reset_index(), folder / "summary.csv")
         leads = standard_lead_times(fit)

@@ -20,6 +20,17 @@ Tune = Annotated[
     Option(help="Draws for tuning each chain. Default: as needed.", rich_help_panel=_SAMPLING),
 ]
 Chains = Annotated[int, Option(help="The number of chains.", rich_help_panel=_SAMPLING)]
+Starts = Annotated[
+    int, Option(metavar="N", help="Points from which modes are sought.", rich_help_panel=_SAMPLING)
+]
+TargetAccept = Annotated[
+    float | None,
+    Option(
+        metavar="RATE",
+        help="NUTS's acceptance rate; 0.99 takes small steps. Default: as needed.",
+        rich_help_panel=_SAMPLING,
+    ),
+]
 Sampler = Annotated[
     str, Option(metavar="nutpie|pymc", help="Whose NUTS to use.", rich_help_panel=_SAMPLING)
 ]

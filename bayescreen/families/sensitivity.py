@@ -77,7 +77,10 @@ class Logistic(Sensitivity):
 
     def log_odds(self, age: Numbers, intercept: Numbers, slope: Numbers) -> Numbers:
         if self.reference_age is None and np.any(slope != 0):
-            raise InputError("sensitivity.reference_age must be given when there are no data.")
+            raise InputError(
+                "sensitivity.reference_age must be given when there are no data. For a fit's draws "
+                "it is in fit.model, which fit.model.save writes to a model file."
+            )
         # It comes from the data, so it enters the graph as they do.
         return intercept + slope * (age - data(self.reference_age or 0.0, "reference_age"))
 

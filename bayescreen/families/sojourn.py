@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from dataclasses import dataclass
 from math import log, pi
 from typing import Any, ClassVar
@@ -66,6 +67,11 @@ class Sojourn(Family):
     def has_mean(self, *lowest: float) -> bool:
         """Whether the mean is finite for all values of the parameters from these upward."""
         return True
+
+    @property
+    def has_quantile(self) -> bool:
+        """Whether the quantile is a formula, and not a search."""
+        return inspect.unwrap(type(self).quantile) is not inspect.unwrap(Sojourn.quantile)
 
     @property
     def steep(self) -> bool:

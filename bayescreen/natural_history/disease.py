@@ -21,7 +21,7 @@ from bayescreen.families.sensitivity import Sensitivity
 from bayescreen.families.sojourn import Sojourn
 from bayescreen.priors.domain import REAL
 from bayescreen.priors.groups import Grouped, level
-from bayescreen.priors.layout import Layout, Variable, variables
+from bayescreen.priors.layout import Layout, Variable, dimension, variables
 from bayescreen.priors.prior import concrete, number
 from bayescreen.quadrature.late import late_curve
 from bayescreen.quadrature.mesh import Mesh
@@ -31,6 +31,11 @@ def groupings(family: Family) -> dict[str, Grouped]:
     """The parameters of a family that differ between groups."""
     specs = {key: getattr(family, key) for key in family.parameters()}
     return {key: spec for key, spec in specs.items() if isinstance(spec, Grouped)}
+
+
+def reference_name(family: Family, column: str) -> str:
+    """The name under which a covariate's reference value travels with draws."""
+    return f"{family.section}_reference_of_{dimension(column)}"
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,20 @@ class Disease:
         """Every column that names groups or is a covariate."""
         covariates = (each.column for family in self for each in family.covariates)
         return list(dict.fromkeys([*self.groups, *covariates]))
+
+    @property
+    def has_mean(self) -> bool:
+        """Whether the sojourn has a mean wherever the priors reach; else no posterior mean of it."""
+        names = (f"sojourn_{key}" for key in self.sojourn.parameters() if key != "indolent")
+        return self.sojourn.has_mean(*(self.layout.variables[name].lowest for name in names))
+
+    def references(self) -> dict[str, float]:
+        """The age, and each covariate's value, at which the parameters hold."""
+        found = {"sensitivity_reference_age": getattr(self.sensitivity, "reference_age", None)}
+        for family in self:
+            for each in family.covariates:
+                found[reference_name(family, each.column)] = each.reference
+        return {name: float(value) for name, value in found.items() if value is not None}
 
     def combinations(self) -> Iterator[dict[str, str]]:
         """Every choice of one level from each column that names groups."""

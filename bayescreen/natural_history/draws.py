@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,10 +12,17 @@ import pandas as pd
 from bayescreen import limits
 from bayescreen.arrays import Array
 from bayescreen.data import read_table
-from bayescreen.data.table import Source
+from bayescreen.data.table import Source, Table
 from bayescreen.display import Shown
-from bayescreen.inference.quantities import Quantity, describe
-from bayescreen.natural_history.disease import Disease
+from bayescreen.errors import InputError
+from bayescreen.families.base import Family
+from bayescreen.inference import compat
+from bayescreen.inference.quantities import Quantity, columns, describe, from_array
+from bayescreen.natural_history.disease import Disease, groupings, reference_name
+from bayescreen.priors.groups import Covariate
+from bayescreen.priors.prior import Prior
+
+_SECTIONS = ("onset_", "sojourn_", "sensitivity_", "late_", "incidence_")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,9 +56,15 @@ class Draws(Shown):
         return table[["estimate", "lower", "upper"]]
 
 
-def read_draws(disease: Disease, source: Source) -> Draws:
+def read_draws(disease: Disease, source: Source | compat.Trace) -> Draws:
     """Read a column for each parameter that the model does not fix."""
-    table, layout = read_table(source), disease.layout
+    if compat.groups(source):
+        source, references = _as_table(source), compat.references(source)
+    else:
+        references = dict(getattr(source, "attrs", {}))
+    table = read_table(source)
+    disease = Disease(**{f.section: _settle(f, table, references) for f in disease})
+    layout = disease.layout
     limits.check("draws", len(table), table.name)
     values, notes = np.tile(layout.fixed, (len(table), 1)), []
     for slot, (label, domain) in enumerate(zip(layout.labels, layout.domains, strict=True)):
@@ -71,3 +86,41 @@ def read_draws(disease: Disease, source: Source) -> Draws:
         outside = np.array([each not in domain for each in drawn])
         table.refuse(outside, f"{label} must be {domain}, but is {{}}.", column)
     return Draws(disease, values, table.name, notes=tuple(notes))
+
+
+def _as_table(trace: compat.Trace) -> pd.DataFrame:
+    if "posterior" not in compat.groups(trace):
+        raise InputError("these draws have no group named posterior.")
+    arrays = compat.group(trace, "posterior").values()
+    # A table's fitted probabilities may run to thousands of columns, and are not parameters.
+    wanted = (each for each in arrays if str(each.name).startswith(_SECTIONS))
+    return pd.DataFrame(columns(map(from_array, wanted)))
+
+
+def _settle(family: Family, table: Table, references: dict[str, float]) -> Any:
+    """Take from the draws what the model leaves to the data: groups and reference values."""
+
+    def reference(name: str, own: float | None) -> float | None:
+        given = references.get(name, own)
+        if own is not None and not np.isclose(own, given or 0):
+            raise InputError(f"these draws are for {name} {given:g}, but the model has {own:g}.")
+        return given
+
+    changes: dict[str, Any] = {}
+    for key, spec in groupings(family).items():
+        if not spec.levels:
+            band = r", \d+" if family.parameters()[key].vector else ""
+            pattern = re.compile(rf"{family.section}_{key}\[(.+){band}\]")
+            names = [match[1] for match in map(pattern.fullmatch, table.columns) if match]
+            changes[key] = replace(spec, levels=tuple(dict.fromkeys(names).items()))
+    changes["covariates"] = [
+        Covariate(
+            each.column,
+            Prior("Normal", mu=0, sigma=1) if each.effect is None else each.effect,
+            reference(reference_name(family, each.column), each.reference),
+        )
+        for each in family.covariates
+    ]
+    if hasattr(family, "reference_age"):
+        changes["reference_age"] = reference("sensitivity_reference_age", family.reference_age)
+    return replace(family, **changes)

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import html
-import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import tomli_w
-import xarray as xr
-from scipy.special import logit
 
 from bayescreen.arrays import Array
 from bayescreen.data.table import Source
@@ -26,17 +24,22 @@ from bayescreen.files import PathLike, write_text
 from bayescreen.inference import model_file
 from bayescreen.inference.base import BaseModel, whole
 from bayescreen.inference.checks import Check, Evidence
-from bayescreen.inference.misfit import compare_counts
+from bayescreen.inference.compat import Trace
+from bayescreen.inference.findings import Finding
 from bayescreen.inference.likelihood import Parameters
+from bayescreen.inference.misfit import compare_counts
 from bayescreen.inference.quantities import Quantity
-from bayescreen.inference.ridge import ridge
+from bayescreen.inference.specification import Datasets, Tables
+from bayescreen.natural_history.checks import checks
 from bayescreen.natural_history.disease import Disease
 from bayescreen.natural_history.draws import Draws, read_draws
+from bayescreen.natural_history.findings import findings
 from bayescreen.natural_history.likelihood.design import Design
 from bayescreen.natural_history.likelihood.joint import Joint, design
 from bayescreen.natural_history.likelihood.resolve import resolve
+from bayescreen.priors.formula import Numbers
 from bayescreen.priors.groups import Grouped
-from bayescreen.priors.layout import Layout
+from bayescreen.priors.layout import Coords, Layout
 
 _FORMS = ("conditional", "unconditional")
 _KEYS = ("onset", "sojourn", "sensitivity", "late", "incidence", "likelihood", "name", "resolution")
@@ -51,6 +54,11 @@ class Model(BaseModel):
     onset, sojourn, sensitivity
         A family from `bs.onset`, `bs.sojourn` or `bs.sensitivity`, or the name of one, which then
         has its default priors.
+    late
+        A `Late` stage, for data with stage at diagnosis. `sojourn` and `sensitivity` then describe
+        the early stage.
+    incidence
+        The `Overdispersion` of a registry's incidence, if its default priors do not suit.
     likelihood
         ``"conditional"`` on being undiagnosed at each screen; or, for counts, ``"unconditional"``
         as in Wu (2005) and in Hijazy and Zempléni.
@@ -63,6 +71,9 @@ class Model(BaseModel):
     kind: ClassVar[str] = "natural history"
     misfit_advice: ClassVar[str] = (
         "The sojourn may be far off. Try other sojourn and onset families, and compare them."
+    )
+    quadrature_advice: ClassVar[str] = (
+        "Fit again with a higher resolution (resolution = 2 in the model)."
     )
 
     disease: Disease
@@ -121,7 +132,8 @@ class Model(BaseModel):
 
     @property
     def title(self) -> str:
-        families = ", ".join(f"{family.name} {family.section}" for family in self.disease)
+        families = ", ".join(f"{f.name} {f.section}" for f in list(self.disease)[:3])
+        families += "" if self.late is None else ", a late stage"
         return f"Model {self.name} ({families})" if self.name else f"Model with {families}"
 
     @classmethod
@@ -183,14 +195,14 @@ class Model(BaseModel):
                 families[section] = replace(families[section], **grouped)
         return self._with(families.values())
 
-    def with_draws(self, draws: Source) -> Draws:
+    def with_draws(self, draws: Source | Trace) -> Draws:
         """Join this model to draws from elsewhere, as a source for lead time and policies.
 
         Parameters
         ----------
         draws
-            A DataFrame or file, with a column named as in the posterior for every parameter that
-            is not fixed. Other columns are ignored.
+            What a sampler returned for this model; ``fit.draws``; or any DataFrame or file with a
+            column, named as in the posterior, for every parameter that is not fixed.
         """
         return read_draws(self.disease, draws)
 
@@ -201,14 +213,14 @@ class Model(BaseModel):
         draws, rng = np.tile(model.layout.point(), (1000, 1)), np.random.default_rng(0)
         return compare_counts(model.likelihood(data).predict(draws, rng))
 
-    def designs(self, data: tuple[Any, ...]) -> list[Design]:
+    def designs(self, data: Datasets) -> list[Design]:
         """The data sets, ready for the likelihood."""
         return [design(each, self.form == "conditional") for each in data]
 
-    def resolve(self, data: tuple[Any, ...]) -> Self:
+    def resolve(self, data: Datasets) -> Self:
         return self._with(resolve(self.disease, self.designs(data)))
 
-    def likelihood(self, data: tuple[Any, ...]) -> Joint:
+    def likelihood(self, data: Datasets) -> Joint:
         return Joint(self.disease, self.designs(data), self.resolution)
 
     def _with(self, families: Iterable[Any]) -> Self:
@@ -217,50 +229,51 @@ class Model(BaseModel):
             **sections, likelihood=self.form, name=self.name, resolution=self.resolution
         )
 
+    def references(self) -> dict[str, float]:
+        return self.disease.references()
+
+    def deterministics(self, parameters: Parameters) -> None:
+        for name, value in self.references().items():
+            pm.Data(name, value)  # so that it travels with any sampler's draws
+        for name, (value, coords) in self._sojourns(parameters).items():
+            if name not in parameters:
+                pm.Deterministic(name, value, dims=tuple(coords) or None)
+
     def derived(self, values: dict[str, Array]) -> list[Quantity]:
-        """The mean and median sojourn of progressive disease, at the covariates' reference."""
-        sojourn, variables = self.sojourn, self.layout.variables
-        names = [f"sojourn_{key}" for key in sojourn.parameters() if key != "indolent"]
-        coords = {dim: each for name in names for dim, each in variables[name].coords.items()}
-        arrays = [values[name] for name in names]
-        if coords:
-            labelled = (xr.DataArray(values[n], dims=["draw", *variables[n].coords]) for n in names)
-            arrays = [a.transpose("draw", *coords).to_numpy() for a in xr.broadcast(*labelled)]
-        # Where the prior allows a sojourn with no mean, that mean has no posterior mean either.
-        has_mean = sojourn.has_mean(*(variables[name].lowest for name in names))
-        found = [
-            Quantity("sojourn_mean", sojourn.moment(1, *arrays), "years", coords, has_mean),
-            Quantity("sojourn_median", sojourn.quantile(0.5, *arrays), "years", coords),
+        variables = self.layout.variables
+        return [
+            Quantity(name, value, "years", coords, "median" in name or self.disease.has_mean)
+            for name, (value, coords) in self._sojourns(values).items()
+            if name not in variables or variables[name].fixed
         ]
-        return [each for each in found if each.name not in names or variables[each.name].fixed]
+
+    def _sojourns(self, values: Mapping[str, Numbers]) -> dict[str, tuple[Numbers, Coords]]:
+        """The mean and median sojourn of progressive disease, at the covariates' reference."""
+        own = [f"sojourn_{key}" for key in self.sojourn.parameters() if key != "indolent"]
+        arguments, coords = self.layout.broadcast(values, own)
+        found = {"sojourn_mean": (self.sojourn.moment(1, *arguments), coords)}
+        # A median that takes a search is for draws only, and not for the PyMC model.
+        if self.sojourn.has_quantile or isinstance(arguments[0], np.ndarray):
+            found["sojourn_median"] = (self.sojourn.quantile(0.5, *arguments), coords)
+        if self.late is not None:
+            (*arguments, share, mean), coords = self.layout.broadcast(
+                values, [*own, "late_share", "late_mean"]
+            )
+            overall = self.sojourn.moment(1, *arguments) + share * mean
+            found["overall_sojourn_mean"] = (overall, coords)
+        return found
+
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        youngest, oldest = tables["ages"].iloc[0]
+        return findings(self.disease, draws, (youngest, oldest))
 
     def checks(self, evidence: Evidence) -> list[Check]:
-        if evidence.method != "nuts":
-            return []
-        age = np.array([np.mean(self._span(evidence))])
-        pairs = {}
-        for given in itertools.islice(self.disease.combinations(), 50):
-            both = (self.disease.curves(each, given) for each in (evidence.draws, evidence.prior))
-            after, before = (
-                np.hstack([logit(c.sensitivity(age)), np.log(c.sojourn_quantile(0.5))]).T
-                for c in both
-            )
-            pairs[", ".join(given.values()) or "all"] = (after, before)
-        first = (
-            f"{f.section}_{next(iter(f.parameters()))}" for f in (self.sensitivity, self.sojourn)
-        )
-        found = ridge((next(first), next(first)), pairs)
-        return [found] if found else []
+        return checks(self.disease, evidence, float(np.mean(_span(evidence))))
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
-        youngest, oldest = self._span(evidence)
+        youngest, oldest = _span(evidence)
         # Whole years, so that no one person's age is kept.
         return {"ages": pd.DataFrame({"youngest": [youngest // 1], "oldest": [np.ceil(oldest)]})}
-
-    def _span(self, evidence: Evidence) -> tuple[float, float]:
-        assert isinstance(evidence.likelihood, Joint)
-        spans = np.array([each.span() for each in evidence.likelihood.designs])
-        return spans.min(), spans.max()
 
     def __repr__(self) -> str:
         lines = [f"    {family.section}={family!r}," for family in self.disease]
@@ -269,3 +282,13 @@ class Model(BaseModel):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def _span(evidence: Evidence) -> tuple[float, float]:
+    """The ages at which screening was observed; for a registry alone, those at which it is usual."""
+    assert isinstance(evidence.likelihood, Joint)
+    designs = evidence.likelihood.designs
+    if screened := [each.span() for each in designs if each.data.kind != "incidence"]:
+        return np.min(screened), np.max(screened)
+    youngest, oldest = np.min([d.span() for d in designs]), np.max([d.span() for d in designs])
+    return max(youngest, min(45, oldest - 10)), min(oldest, max(85, youngest + 10))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -120,6 +120,18 @@ class Layout:
             if not self.variables[name].fixed:
                 values[:, slots] = np.reshape(named[name], (count, *slots.shape))
         return values
+
+    def broadcast(
+        self, named: Mapping[str, Numbers], names: Sequence[str]
+    ) -> tuple[list[Numbers], Coords]:
+        """Give some variables an axis for every group that any has, after any axis of draws."""
+        coords = {dim: each for name in names for dim, each in self.variables[name].coords.items()}
+        aligned = []
+        for name in names:
+            own = self.variables[name].coords
+            axes = tuple(slice(None) if dim in own else None for dim in coords)
+            aligned.append(named[name][(..., *axes)] if axes else named[name])
+        return aligned, coords
 
     def point(self) -> Array:
         """The flat vector of a model with every parameter fixed."""

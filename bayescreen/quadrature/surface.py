@@ -175,7 +175,8 @@ def _multiply(pointers: Array, columns: Array, entries: Array, values: Array) ->
 @kernel
 def _add_transposed(pointers: Array, columns: Array, entries: Array, by: Array, out: Array) -> None:
     for row in range(len(by)):
-        if (weight := by[row]) != 0:
+        weight = by[row]
+        if weight != 0:
             for k in range(pointers[row], pointers[row + 1]):
                 out[columns[k]] += entries[k] * weight
 

@@ -2,11 +2,11 @@ import arviz_stats
 import numpy as np
 import pandas as pd
 import pytest
+from bayescreen.inference.chart import Chart
 from scipy import stats
 
 import bayescreen as bs
 from bayescreen.inference import sampling
-from bayescreen.inference.chart import Chart
 from tests import reference as ref
 from tests.inference.toy import Toy
 

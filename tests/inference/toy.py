@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+import pymc as pm
+import pytensor.tensor as pt
 
 import bayescreen as bs
 from bayescreen.inference.base import BaseModel
@@ -13,21 +14,17 @@ from bayescreen.priors.domain import REAL
 from bayescreen.priors.layout import Layout, Variable
 
 
-def normal(x):
-    z = (x - [1, 2]) / [0.1, 0.2]
-    return -z @ z / 2, -z / [0.1, 0.2]
+def normal(a, b):
+    return -(((a - 1) / 0.1) ** 2 + ((b - 2) / 0.2) ** 2) / 2
 
 
-def funnel(x):
-    return -(x[1] ** 2) * np.exp(-2 * x[0]) / 2 - x[0] - x[0] ** 2 / 2, np.array(
-        [x[1] ** 2 * np.exp(-2 * x[0]) - 1 - x[0], -x[1] * np.exp(-2 * x[0])]
-    )
+def funnel(a, b):
+    return -(b**2) * pt.exp(-2 * a) / 2 - a - a**2 / 2
 
 
-def two_modes(x):
-    z = (x - np.array([[2, 0], [-2, 0]])) / 0.1
-    parts = np.log([0.7, 0.3]) - (z**2).sum(axis=1) / 2
-    return logsumexp(parts), -softmax(parts) @ z / 0.1
+def two_modes(a, b):
+    parts = [np.log(share) - ((a - at) / 0.1) ** 2 / 2 for share, at in ((0.7, 2), (0.3, -2))]
+    return pt.logaddexp(*parts) - (b / 0.1) ** 2 / 2
 
 
 @dataclass(frozen=True)
@@ -36,8 +33,9 @@ class Toy(BaseModel, Likelihood):
     kind = title = "toy"
     layout = Layout(Variable(name, REAL, (bs.Prior("Normal", mu=0, sigma=3),)) for name in "ab")
 
-    def __call__(self, values):
-        return {"normal": normal, "funnel": funnel, "two modes": two_modes}[self.shape](values)
+    def observe(self, parameters):
+        shapes = {"normal": normal, "funnel": funnel, "two modes": two_modes}
+        pm.Potential("shape", shapes[self.shape](**parameters))
 
     def prepare(self, data):
         return ()

@@ -19,7 +19,9 @@ def table(ages, **columns):
 
 def probabilities(model, frame):
     likelihood = model.likelihood(model.prepare(frame))
-    return likelihood.evaluate(likelihood.designs[0])(model.layout.point())[:, :2]
+    (design,) = likelihood.designs
+    function = likelihood.setting.function(design, design.probabilities)
+    return function(model.layout.point()[None])[0][0, :, :2]
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
+import pytensor
 import pytest
 
 import bayescreen as bs
-from bayescreen.inference.space import Space
+from bayescreen.inference.coordinates import Coordinates
+from bayescreen.inference.graphs import interpret
 from tests import reference as ref
 
 SOME = bs.between(0.05, 0.4)
@@ -23,6 +25,20 @@ MODELS = {
         bs.sensitivity.Constant(covariates="year"),
     ),
 }
+
+
+def uncompiled_density(model, data):
+    """The built model's log density and PyTensor's gradient of it."""
+    built = model.build(data)
+    coordinates, logp = Coordinates(built, model.resolve(data).layout), built.logp()
+    variables = [built.rvs_to_values[each] for each in built.free_RVs]
+    function = interpret(variables, [logp, *pytensor.grad(logp, variables)])
+
+    def objective(x):
+        value, *gradients = function(*coordinates.point(x).values())
+        return value, np.concatenate([each.ravel() for each in gradients])
+
+    return coordinates, objective
 
 
 def with_columns(frame, key):
@@ -48,10 +64,8 @@ def datasets():
 @pytest.mark.parametrize("name", MODELS)
 def test_gradient_matches_finite_differences(datasets, name, kind):
     data = MODELS[name].prepare(datasets[kind])
-    model = MODELS[name].resolve(data)
-    space = Space(model.layout)
-    objective = space.log_posterior(model.likelihood(data))
-    prior = space.draw(50, np.random.default_rng(1))
+    coordinates, objective = uncompiled_density(MODELS[name], data)
+    prior = coordinates.draw(50, np.random.default_rng(1))
     x, scale = 0.7 * prior.mean(axis=0) + 0.3 * prior[0], prior.std(axis=0)
     differences = [
         (objective(x + h)[0] - objective(x - h)[0]) / 2e-4 for h in np.diag(1e-4 * scale)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import bayescreen as bs
+from bayescreen.inference.graphs import log_likelihood
 from tests import reference as ref
 
 PEOPLE = [
@@ -33,6 +34,10 @@ def histories(people, **columns):
         columns=["id", "age_assess", "disease_detected"],
     )
     return bs.read(screens, persons.assign(**columns))
+
+
+def coarse(model, data):
+    return log_likelihood(model.layout, model.likelihood((data,)))(model.layout.point()[None])[0]
 
 
 def pointwise(model, data, resolution):
@@ -76,7 +81,7 @@ def test_matches_the_cohorts_log_likelihood(shared):
     )
     data = bs.read(shared / "cohort-wide.csv.gz")
     assert model.log_likelihood(data) == pytest.approx(-20588.5426, abs=1e-3)
-    assert model.likelihood((data,))(model.layout.point())[0] == pytest.approx(
+    assert coarse(model, data) == pytest.approx(
         -20588.5426, abs=1e-3
     )
 
@@ -152,7 +157,7 @@ def test_pointwise_terms_come_in_chunks():
     likelihood = model.likelihood((data,))
     chunks = [terms for terms, _ in likelihood.pointwise(np.tile(model.layout.point(), (3, 1)))]
     assert [each.shape for each in chunks] == [(3, 5000), (3, 5000), (3, 2000)]
-    assert np.hstack(chunks)[0].sum() == pytest.approx(likelihood(model.layout.point())[0])
+    assert np.hstack(chunks)[0].sum() == pytest.approx(coarse(model, data))
 
 
 @pytest.mark.parametrize(

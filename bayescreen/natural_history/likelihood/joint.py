@@ -48,6 +48,12 @@ class Joint(Likelihood):
 
     def __init__(self, disease: Disease, designs: Sequence[Design], resolution: int = 1) -> None:
         self.setting, self.designs = Setting(disease, resolution), designs
+        self.notes = tuple(
+            f"{each.data.name}: {note[0].lower()}{note[1:]}"
+            for each in designs
+            for note in each.data.notes
+            if "are taken to have had" in note
+        )
 
     def observe(self, parameters: Parameters) -> None:
         for i, each in enumerate(self.designs):

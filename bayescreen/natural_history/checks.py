@@ -1,0 +1,107 @@
+"""The checks that are special to the main model."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+import pandas as pd
+from scipy.special import logit
+
+from bayescreen.arrays import Array
+from bayescreen.inference.checks import Check, Evidence
+from bayescreen.inference.likelihood import thin
+from bayescreen.inference.ridge import ridge
+from bayescreen.natural_history.disease import Disease
+
+#: No cancer is known to stay preclinical, and then surface, for longer than this many years.
+_LIFELONG = 30.0
+#: A larger share of such sojourns is taken for disease that never progresses.
+_TAIL = 0.06
+_SCREENING = (
+    *("sensitivity", "sojourn_median", "sojourn_mean", "sojourn_indolent", "p_zero"),
+    *("lead_time_mean", "late_mean", "late_sensitivity", "overall_sojourn_mean"),
+)
+_INDOLENT = (
+    "bs.Model(sojourn=bs.sojourn.Exponential(indolent=bs.between(0, 1))), or "
+    "--sojourn exponential --indolent"
+)
+
+
+def checks(disease: Disease, evidence: Evidence, age: float) -> list[Check]:
+    """`age` is in the middle of the data's."""
+    if all(each.kind == "incidence" for each in evidence.data):
+        return [_registry_alone(evidence)]
+    found = [_sojourn_length(disease, evidence)]
+    if evidence.method == "nuts":
+        found.append(_ridge(disease, evidence, age))
+    return [each for each in found if each]
+
+
+def _registry_alone(evidence: Evidence) -> Check:
+    message = (
+        "Incidence alone cannot tell how long disease is preclinical, or how often a screen finds "
+        "it: the sojourn, the sensitivity and the lead time come from the priors. To learn them, "
+        "add a trial's or a programme's data to the same fit."
+    )
+    table = pd.DataFrame({"data": [each.name for each in evidence.data], "kind": "incidence"})
+    return Check("registry alone", "caution", message, table, prior_driven=_SCREENING)
+
+
+def _sojourn_length(disease: Disease, evidence: Evidence) -> Check | None:
+    """Whether the sojourn, or its tail, is longer than can be believed."""
+    if all(v.fixed for name, v in disease.layout.variables.items() if name.startswith("sojourn")):
+        return None
+    draws = thin(evidence.draws, 500) if evidence.method == "nuts" else evidence.draws[:1]
+    rows = []
+    for given in itertools.islice(disease.combinations(), 50):
+        curves = disease.curves(draws, given)
+        row = {
+            "group": ", ".join(given.values()) or "all",
+            "median": np.median(curves.sojourn_quantile(0.5)),
+            "mean": np.median(curves.sojourn_moment(1)),
+            "lifelong": np.median(1 - curves.sojourn(np.array([_LIFELONG]))),
+            "indolent": np.median(curves.indolent),
+        }
+        rows.append(row)
+    table = pd.DataFrame(rows)
+    worst = table.loc[table["lifelong"].idxmax()]
+    table = table.rename(columns={"lifelong": f"share over {_LIFELONG:g} years"})
+    where = "" if len(table) == 1 else f" for {worst['group']}"
+    # An exponential has no tail of its own: it is long only if the whole sojourn is.
+    heavy = worst["lifelong"] > _TAIL and worst["mean"] > 1.6 * worst["median"]
+    if worst["median"] > _LIFELONG / 1.5:
+        mean = f"a mean of {worst['mean']:.3g} years and " if np.isfinite(worst["mean"]) else ""
+        message = (
+            f"The sojourn{where} is implausibly long, with {mean}a median of "
+            f"{worst['median']:.3g} years. A very long sojourn with a poor test can mimic a short "
+            "one with a good test, and so can indolent disease. Fit with priors that rule it out "
+            f"(method nuts), or allow for indolent disease: {_INDOLENT}."
+        )
+    elif heavy and worst["indolent"] == 0:
+        message = (
+            f"The sojourn{where} has a heavy tail: {worst['lifelong']:.0%} of it is longer than "
+            f"{_LIFELONG:g} years, so its mean says little; use the median. The likely cause is "
+            "indolent disease, which this model takes to be absent. Allow for it: "
+            f"{_INDOLENT}."
+        )
+    else:
+        return Check("sojourn length", "pass", "The sojourn is of a believable length.", table)
+    return Check("sojourn length", "caution", message, table, ("sojourn_mean",))
+
+
+def _ridge(disease: Disease, evidence: Evidence, age: float) -> Check | None:
+    def pair(draws: Array, given: dict[str, str]) -> Array:
+        curves = disease.curves(draws, given)
+        sensitivity, median = curves.sensitivity(np.array([age])), curves.sojourn_quantile(0.5)
+        return np.hstack([logit(sensitivity), np.log(median)]).T
+
+    pairs = {
+        ", ".join(given.values()) or "all": (pair(evidence.draws, given), pair(evidence.prior, given))
+        for given in itertools.islice(disease.combinations(), 50)
+    }
+    sensitivity, sojourn = (
+        f"{family.section}_{next(iter(family.parameters()))}"
+        for family in (disease.sensitivity, disease.sojourn)
+    )
+    return ridge((sensitivity, sojourn), pairs, _SCREENING)
