@@ -80,7 +80,9 @@ class Shown:
         blocks = []
         for part in self.parts():
             if isinstance(part, list):
-                blocks.append(f"<ul>{''.join(f'<li>{html.escape(each)}</li>' for each in part)}</ul>")
+                blocks.append(
+                    f"<ul>{''.join(f'<li>{html.escape(each)}</li>' for each in part)}</ul>"
+                )
             elif isinstance(part, str):
                 blocks.append(f"<p><b>{html.escape(part)}</b></p>")
             else:

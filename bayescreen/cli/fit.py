@@ -41,7 +41,9 @@ def command(
     sampler: o.Sampler = "nutpie",
     starts: o.Starts = 8,
     target_accept: o.TargetAccept = None,
-    onset: Annotated[str | None, _model_flag("The onset's family, such as spline.", "FAMILY")] = None,
+    onset: Annotated[
+        str | None, _model_flag("The onset's family, such as spline.", "FAMILY")
+    ] = None,
     sojourn: Annotated[str | None, _model_flag("The sojourn's, such as gamma.", "FAMILY")] = None,
     sensitivity: Annotated[
         str | None, _model_flag("The sensitivity's, such as constant.", "FAMILY")
@@ -49,7 +51,9 @@ def command(
     indolent: Annotated[
         bool, _model_flag("Estimate a share that never progresses.", None, "--indolent")
     ] = False,
-    late: Annotated[bool, _model_flag("Add a late stage, for data with stage.", None, "--late")] = False,
+    late: Annotated[
+        bool, _model_flag("Add a late stage, for data with stage.", None, "--late")
+    ] = False,
 ) -> None:
     """Fit onset, sojourn and sensitivity. Several data sets share their parameters."""
     import bayescreen as bs

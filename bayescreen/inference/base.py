@@ -42,7 +42,9 @@ class BaseModel(Specification):
         data = self.prepare(data)
         model = self.resolve(data)
         values, likelihood = model.layout.point(), model.likelihood(data)
-        return float(log_likelihood(model.layout, likelihood.finer() or likelihood)(values[None])[0])
+        return float(
+            log_likelihood(model.layout, likelihood.finer() or likelihood)(values[None])[0]
+        )
 
     def fit(
         self,
@@ -108,7 +110,9 @@ class BaseModel(Specification):
         return result
 
     def adopt(self, trace: compat.Trace, data: Any, built: pm.Model | None = None) -> Fit[Self]:
-        return self._fit(data, built, 0, lambda problem: posterior.from_trace(problem, trace), trace)
+        return self._fit(
+            data, built, 0, lambda problem: posterior.from_trace(problem, trace), trace
+        )
 
     def _fit(
         self,
@@ -124,12 +128,16 @@ class BaseModel(Specification):
         coordinates = Coordinates(model.pymc_model(likelihood), model.layout)
         extended = () if built is None else extension.added(built, coordinates)
         if trace is not None:
-            extended = tuple(dict.fromkeys([*extended, *extension.in_trace(trace, model, coordinates)]))
+            extended = tuple(
+                dict.fromkeys([*extended, *extension.in_trace(trace, model, coordinates)])
+            )
         elif built is not None:
             coordinates = Coordinates(built, model.layout)
         if not coordinates.size:
             raise InputError("every parameter of this model is fixed, so there is nothing to fit.")
-        problem = Problem(model, data, likelihood, coordinates, extended, np.random.default_rng(seed))
+        problem = Problem(
+            model, data, likelihood, coordinates, extended, np.random.default_rng(seed)
+        )
         # Our matrices are too small for BLAS threads, which would only fight the chains for cores.
         with threadpool_limits(1), np.errstate(all="ignore"):
             fit = fitting.finish(problem, estimate(problem), seed)

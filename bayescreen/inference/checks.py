@@ -93,7 +93,9 @@ def poorly_mixed(table: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
     return table.index[~(table["r_hat"] < R_HAT)], table.index[~(table["ess_bulk"] > ESS)]
 
 
-def convergence(table: pd.DataFrame, diverging: Array | None, findings_mixed: bool = False) -> Check:
+def convergence(
+    table: pd.DataFrame, diverging: Array | None, findings_mixed: bool = False
+) -> Check:
     """R-hat, effective sample size, and every draw that diverged.
 
     Parameters that mix a little poorly call only for care, if the findings have mixed well.
@@ -103,7 +105,9 @@ def convergence(table: pd.DataFrame, diverging: Array | None, findings_mixed: bo
     divergences = 0 if diverging is None else int(diverging.sum())
     faults = []
     if len(unmixed):
-        faults.append(f"R-hat reaches {worst:.3f} (it should be under {R_HAT}) for {listing(unmixed)}")
+        faults.append(
+            f"R-hat reaches {worst:.3f} (it should be under {R_HAT}) for {listing(unmixed)}"
+        )
     if len(few):
         faults.append(
             f"the effective sample size falls to {least:.0f} (it should be over {ESS}) "
@@ -228,7 +232,11 @@ def power_scaling(draws: Array, log_density: Array) -> float:
     lower, upper = (np.exp(p * (log_density - log_density.mean()))[None] for p in (-0.01, 0.01))
     with np.errstate(all="ignore"):
         moved = array_stats.power_scale_sense(
-            np.clip(draws, -1e100, 1e100)[None], lower / lower.sum(), upper / upper.sum(), 0.99, 1.01
+            np.clip(draws, -1e100, 1e100)[None],
+            lower / lower.sum(),
+            upper / upper.sum(),
+            0.99,
+            1.01,
         )
     return float(np.nan_to_num(moved))
 

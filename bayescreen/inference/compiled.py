@@ -57,7 +57,9 @@ def pointer(context: Any, address: Any) -> Any:
 def _call_term(context: Any, address: Any, x: Any, gradient: Any, value: Any, table: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         function_type = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 4)
-        return builder.call(builder.inttoptr(arguments[0], function_type.as_pointer()), arguments[1:])
+        return builder.call(
+            builder.inttoptr(arguments[0], function_type.as_pointer()), arguments[1:]
+        )
 
     return types.int64(*[types.int64] * 5), generate
 
@@ -112,7 +114,9 @@ class Density:
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value and the gradient; minus infinity where either cannot be computed."""
         gradient = np.empty(self.size)
-        return log_density(self.addresses, np.array(x, float).reshape(self.size), gradient), gradient
+        return log_density(
+            self.addresses, np.array(x, float).reshape(self.size), gradient
+        ), gradient
 
 
 @dataclass(frozen=True)
@@ -138,7 +142,9 @@ def _entry_point(graph: Variable, variables: list[Variable], further: list[Varia
         # A user's family in NumPy is called back in Python, and cannot be cached.
         warnings.filterwarnings("ignore", "Numba will use object mode|Loop fusion failed")
         warnings.filterwarnings("ignore", ".*(Cannot cache compiled|Code running in object mode)")
-        function = pytensor.function(inputs, [stable, *gradients], "NUMBA", on_unused_input="ignore")
+        function = pytensor.function(
+            inputs, [stable, *gradients], "NUMBA", on_unused_input="ignore"
+        )
         entry = _wrap(function.vm.jit_fn, variables, further)
     _COMPILED.append(_Compiled(inputs, graph, entry))
     return entry

@@ -46,7 +46,9 @@ class Coordinates:
             if rv.name in ours:
                 self.labels += [layout.labels[slot] for slot in np.ravel(ours[rv.name])]
             else:
-                self.labels += labels(rv.name, {str(i): tuple(range(n)) for i, n in enumerate(shape)})
+                self.labels += labels(
+                    rv.name, {str(i): tuple(range(n)) for i, n in enumerate(shape)}
+                )
 
     @classmethod
     def of_priors(cls, layout: Layout) -> Coordinates:
@@ -81,12 +83,16 @@ class Coordinates:
 
     def point(self, x: Array) -> Named:
         """One point as PyMC takes it."""
-        return {v.name: part[0] for v, part in zip(self._variables, self._split(x[None]), strict=True)}
+        return {
+            v.name: part[0] for v, part in zip(self._variables, self._split(x[None]), strict=True)
+        }
 
     def function(self, names: Sequence[str]) -> Callable[[Array], Named]:
         """From points to some of the model's variables, on their own scales."""
         with uncompiled():
-            function = self._at_points(self.built.replace_rvs_by_values([self.built[n] for n in names]))
+            function = self._at_points(
+                self.built.replace_rvs_by_values([self.built[n] for n in names])
+            )
         return lambda x: dict(zip(names, function(x), strict=True))
 
     def values(self, x: Array) -> Array:
@@ -99,9 +105,13 @@ class Coordinates:
 
     def log_prior(self, x: Array) -> tuple[Array, Array]:
         """The log prior without the offsets of pooled groups; and all that is not likelihood."""
-        top = [rv for rv in self.built.free_RVs if rv.name.removesuffix("_offset") not in self.pooled]
+        top = [
+            rv for rv in self.built.free_RVs if rv.name.removesuffix("_offset") not in self.pooled
+        ]
         with uncompiled():
-            plain, whole = self._at_points([self.built.logp(top, jacobian=False), self.built.varlogp])(x)
+            plain, whole = self._at_points(
+                [self.built.logp(top, jacobian=False), self.built.varlogp]
+            )(x)
         return plain, whole
 
     @property

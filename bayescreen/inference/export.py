@@ -51,4 +51,6 @@ class Observations:
         for draw in np.ndindex(shape[:2]):
             terms[draw] = self._at(values[draw])
         dims = ("chain", "draw", self.dim)
-        return xr.Dataset({self.name: (dims, terms)}, dict(zip(dims, map(np.arange, shape), strict=True)))
+        return xr.Dataset(
+            {self.name: (dims, terms)}, dict(zip(dims, map(np.arange, shape), strict=True))
+        )

@@ -30,12 +30,16 @@ def added(extended: pm.Model, plain: Coordinates) -> tuple[str, ...]:
         raise InputError(f"built has no random variable {name!r}. {advice}")
     point = plain.point(np.median(plain.draw(25, np.random.default_rng(0)), axis=0) + 0.01)
     try:
-        ours, given = (_terms(each, [v.name for v in own], point) for each in (plain.built, extended))
+        ours, given = (
+            _terms(each, [v.name for v in own], point) for each in (plain.built, extended)
+        )
     except (KeyError, ValueError, IndexError, TypeError, AssertionError):
         raise InputError(f"built is of another model or other data. {advice}") from None
     for variable, a, b in zip(own, ours, given, strict=True):
         if not np.isclose(a, b, rtol=1e-9, atol=1e-9, equal_nan=True):
-            raise InputError(f"in built, {variable.name!r} is of another model or other data. {advice}")
+            raise InputError(
+                f"in built, {variable.name!r} is of another model or other data. {advice}"
+            )
     return tuple(name for name in extended.named_vars if name not in plain.built.named_vars)
 
 

@@ -71,7 +71,9 @@ class PriorWeight:
         before = {each.label: each for each in prior}
         repeated, moved = [], []
         for each in filter(lambda each: not is_fixed(each), posterior):
-            if each.label in before and checks.repeats(each.on_link(), before[each.label].on_link()):
+            if each.label in before and checks.repeats(
+                each.on_link(), before[each.label].on_link()
+            ):
                 repeated.append(each.label)
             if log_prior is not None:
                 density = thin(log_prior, len(each.values))[~np.isnan(each.values)]

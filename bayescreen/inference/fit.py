@@ -71,7 +71,11 @@ class Fit(Stored[M], Shown):
 
     @staticmethod
     def from_idata(
-        idata: compat.Trace, model: M, data: Any, *, built: pm.Model | None = None  # type: ignore[misc]
+        idata: compat.Trace,
+        model: M,
+        data: Any,
+        *,
+        built: pm.Model | None = None,  # type: ignore[misc]
     ) -> Fit[M]:
         """Check another sampler's draws, and make them a fit: for outcomes, a report or a file.
 
@@ -294,7 +298,16 @@ class Fit(Stored[M], Shown):
         table = table.assign(note=remarks.str.removeprefix("MLE; "))
         if self.method == "nuts":
             table["rests on the prior"] = table["prior_driven"].map({True: "yes", False: "no"})
-        wanted = ["quantity", "at", "estimate", "lower", "upper", "unit", "rests on the prior", "note"]
+        wanted = [
+            "quantity",
+            "at",
+            "estimate",
+            "lower",
+            "upper",
+            "unit",
+            "rests on the prior",
+            "note",
+        ]
         return "Parameters", table.filter(wanted)
 
     def overview(self) -> pd.DataFrame:

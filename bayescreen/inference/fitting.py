@@ -77,7 +77,9 @@ def _findings(
     weight = PriorWeight.of(answers, prior, found.log_prior)
     done["prior overlap"] = checks.judge_overlap(done["prior overlap"], weight.repeated)
     if "prior sensitivity" in done:
-        done["prior sensitivity"] = checks.judge_sensitivity(done["prior sensitivity"], weight.moved)
+        done["prior sensitivity"] = checks.judge_sensitivity(
+            done["prior sensitivity"], weight.moved
+        )
     if done["convergence"].verdict == "fail":
         whole = [each.as_quantity() for each in answers]
         whole = [each for each in whole if len(each.values) == len(found.values) and each.varies]
@@ -93,7 +95,12 @@ def _reading(problem: Problem) -> list[Check]:
     """A doubt about how the data were read is a doubt about the fit."""
     doubts = [(d.name, warning) for d in problem.data for warning in getattr(d, "warnings", ())]
     return [
-        Check("data" if i == 0 else f"data {i + 1}", "caution", warning, pd.DataFrame({"data": [name]}))
+        Check(
+            "data" if i == 0 else f"data {i + 1}",
+            "caution",
+            warning,
+            pd.DataFrame({"data": [name]}),
+        )
         for i, (name, warning) in enumerate(doubts)
     ]
 

@@ -92,7 +92,8 @@ def estimate(problem: Problem, starts: int, progressbar: bool) -> Estimate:
     unbounded = [
         label
         for label, ends in zip(coordinates.labels, limits, strict=True)
-        if np.isinf(summary.loc[label, ["lower", "upper"]].to_numpy(float)).any() and np.isinf(ends).any()
+        if np.isinf(summary.loc[label, ["lower", "upper"]].to_numpy(float)).any()
+        and np.isinf(ends).any()
     ]
     done = [_maximum(coordinates.labels, top, climbs_left > 0, unbounded)]
     if others and not top.flat.any():

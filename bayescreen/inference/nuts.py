@@ -95,7 +95,9 @@ def run(
     stats["lp"] = (stats["lp"] - log_jacobian.reshape(chains, -1)) / power
     return Run(x.reshape(y.shape), stats)
 
+
 OPTIONS = {}
+
 
 def _wait(sampler: Any, table: Array, advance: Callable[[int], None]) -> Any:
     done = 0
@@ -125,7 +127,9 @@ def _model(size: int, table: Array) -> CompiledPyMCModel:
         "_coords": {},
         "dims": {},
     }
-    return CompiledPyMCModel(**{f.name: given.get(f.name) for f in dataclasses.fields(CompiledPyMCModel)})
+    return CompiledPyMCModel(
+        **{f.name: given.get(f.name) for f in dataclasses.fields(CompiledPyMCModel)}
+    )
 
 
 @cache
@@ -160,7 +164,10 @@ def _density(size: int, y: int, gradient: int, value: int, addresses: int) -> in
 def _record(size: int, expanded: int, y: int, out: int, addresses: int) -> int:
     """Keep a draw, and count it for the progress bar."""
     numba.carray(pointer(addresses), 1, np.int64)[0] += 1
-    source, target = numba.carray(pointer(y), size, np.float64), numba.carray(pointer(out), size, np.float64)
+    source, target = (
+        numba.carray(pointer(y), size, np.float64),
+        numba.carray(pointer(out), size, np.float64),
+    )
     for i in range(size):
         target[i] = source[i]
     return 0

@@ -45,7 +45,9 @@ def by_nuts(problem: Problem, starts: int, settings: Settings) -> Estimate:
     log_prior, not_likelihood = coordinates.log_prior(x)
     log_likelihood = run.stats["lp"].to_numpy().ravel() - not_likelihood
     values, extra = coordinates.values(x), problem.extra(x)
-    found = summarise(problem, Draws(values, used.chains, extra, run.stats, log_prior, log_likelihood))
+    found = summarise(
+        problem, Draws(values, used.chains, extra, run.stats, log_prior, log_likelihood)
+    )
     at_peaks = coordinates.values(np.array([peaks[i].x for i in order]))
     second = checks.second_mode(problem.model.layout, at_peaks, shares[order])
     return replace(found, checks=[found.checks[0], second, *found.checks[1:]], settings=record)
@@ -71,7 +73,9 @@ def from_trace(problem: Problem, trace: compat.Trace) -> Estimate:
     count = chains * posterior.sizes["draw"]
     values = layout.join(compat.stacked(posterior, [each.name for each in free]), count)
     if not np.isfinite(values).all():
-        raise InputError("idata has draws that are missing or infinite. Was the sampling cut short?")
+        raise InputError(
+            "idata has draws that are missing or infinite. Was the sampling cut short?"
+        )
 
     extra = [
         quantities.from_array(posterior[name])
@@ -84,7 +88,9 @@ def from_trace(problem: Problem, trace: compat.Trace) -> Estimate:
     stats = None
     if "sample_stats" in compat.groups(trace):
         stats = compat.group(trace, "sample_stats").drop_attrs()
-        plain = [k for k, v in stats.items() if v.dtype.kind in "fiub" and v.dims == ("chain", "draw")]
+        plain = [
+            k for k, v in stats.items() if v.dtype.kind in "fiub" and v.dims == ("chain", "draw")
+        ]
         numbers = {"chain": range(chains), "draw": range(count // chains)}
         stats = stats[plain].assign_coords(numbers) if plain else None
     estimate = summarise(problem, Draws(values, chains, extra, stats, log_prior))

@@ -81,8 +81,16 @@ def _pilot(
     """Learn the posterior's shape from a flattened copy of it, which reaches far into the tails."""
     power = 1 - np.sqrt(1 - 0.3 ** (2 / max(density.size, 5)))
     for draws in (150, 300):
-        run = nuts.run(density, transport, chains=2, tune=100, draws=draws, target_accept=0.85,
-            seed=int(rng.integers(2**31)), power=power)
+        run = nuts.run(
+            density,
+            transport,
+            chains=2,
+            tune=100,
+            draws=draws,
+            target_accept=0.85,
+            seed=int(rng.integers(2**31)),
+            power=power,
+        )
         log_weights = (1 - power) * run.stats["lp"].to_numpy().ravel()
         transport = Transport.learn(run.x.reshape(-1, density.size), log_weights, power)
     return transport, 0.93
@@ -91,7 +99,9 @@ def _pilot(
 def _with_pymc(
     coordinates: Coordinates, normal: Transport, settings: Settings, rng: np.random.Generator
 ) -> Run:
-    starts = coordinates.free(normal.points(rng.uniform(-1, 1, (settings.chains, coordinates.size)))[0])
+    starts = coordinates.free(
+        normal.points(rng.uniform(-1, 1, (settings.chains, coordinates.size)))[0]
+    )
     with warnings.catch_warnings(), redirect_stdout(sys.stderr):  # where all our progress goes
         warnings.filterwarnings("ignore", "QuadPotentialFullAdapt is an|Loop fusion failed")
         trace = pm.sample(

@@ -48,7 +48,15 @@ class Transport(NamedTuple):
         size = len(centre)
         tails = np.c_[np.ones(size), np.zeros((size, len(_KNOTS)))]
         shift, log_scale = np.zeros((2, size, size + 1))
-        arrays = (centre, root, np.zeros((0, size + 1)), np.zeros(size, int), shift, log_scale, tails)
+        arrays = (
+            centre,
+            root,
+            np.zeros((0, size + 1)),
+            np.zeros(size, int),
+            shift,
+            log_scale,
+            tails,
+        )
         return cls(*(np.array(each, order="C") for each in arrays))
 
     @classmethod
@@ -69,7 +77,9 @@ class Transport(NamedTuple):
         for i in range(size):
             bounded = [*range(ready[i]), -1]
             every = [*range(ready[i]), *range(len(features), len(features) + i), -1]
-            shift[i, every], log_scale[i, bounded] = _regress(design[:, every], design[:, bounded], z[:, i])
+            shift[i, every], log_scale[i, bounded] = _regress(
+                design[:, every], design[:, bounded], z[:, i]
+            )
             scale = np.exp(design @ log_scale[i])
             tails[i] = _fit_tail((z[:, i] - design @ shift[i]) / scale, weights, power)
         arrays = (centre, root, features, ready, shift, log_scale, tails)
@@ -97,7 +107,9 @@ def _features(size: int) -> tuple[Array, Array]:
 def _regress(for_mean: Array, for_scale: Array, z: Array) -> tuple[Array, Array]:
     """A normal regression with a log-linear sd, by Fisher's scoring with ridge penalties."""
     log_scale = np.zeros(for_scale.shape[1])
-    penalties = [np.diag([*[PEN[k]] * (d.shape[1] - 1), 1e-9]) for k, d in enumerate((for_mean, for_scale))]
+    penalties = [
+        np.diag([*[PEN[k]] * (d.shape[1] - 1), 1e-9]) for k, d in enumerate((for_mean, for_scale))
+    ]
     information = 2 * for_scale.T @ for_scale + penalties[1]
     for _ in range(12):
         precision = np.exp(-2 * for_scale @ log_scale)
@@ -108,7 +120,9 @@ def _regress(for_mean: Array, for_scale: Array, z: Array) -> tuple[Array, Array]
         log_scale = log_scale + 0.7 * np.linalg.solve(information, score)
     return shift, log_scale
 
+
 PEN = [1.0, 20.0]
+
 
 def _fit_tail(residuals: Array, weights: Array, power: float) -> Array:
     """Slopes that carry normal quantiles to those of the weighted residuals."""

@@ -97,7 +97,10 @@ def _ridge(disease: Disease, evidence: Evidence, age: float) -> Check | None:
         return np.hstack([logit(sensitivity), np.log(median)]).T
 
     pairs = {
-        ", ".join(given.values()) or "all": (pair(evidence.draws, given), pair(evidence.prior, given))
+        ", ".join(given.values()) or "all": (
+            pair(evidence.draws, given),
+            pair(evidence.prior, given),
+        )
         for given in itertools.islice(disease.combinations(), 50)
     }
     sensitivity, sojourn = (

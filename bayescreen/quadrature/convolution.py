@@ -183,7 +183,9 @@ def _forward(plan: Pieces, onset: Array, lags: Array) -> tuple[Array, Array, Arr
     out = np.zeros((1 + len(lags), len(plan.bounds) - 1))
     for term in range(out.shape[1]):
         for piece in range(plan.bounds[term], plan.bounds[term + 1]):
-            out[0, term] += plan.width[piece] * _dot(density, plan.stretch[piece], _GAUSS_WEIGHTS, 0)
+            out[0, term] += plan.width[piece] * _dot(
+                density, plan.stretch[piece], _GAUSS_WEIGHTS, 0
+            )
     moments = np.empty((len(lags), len(plan.window_first) * ORDER))
     for curve in range(len(lags)):
         for i, moment in enumerate(_integrate(plan, density, lags[curve].ravel(), out[1 + curve])):
@@ -195,7 +197,11 @@ def _forward(plan: Pieces, onset: Array, lags: Array) -> tuple[Array, Array, Arr
 def _backward(
     plan: Pieces, onset: Array, lags: Array, density: Array, moments: Array, adjoint: Array
 ) -> tuple[Array, Array]:
-    by_density, by_onset, by_lags = np.zeros(len(density)), np.zeros(onset.shape), np.zeros(lags.shape)
+    by_density, by_onset, by_lags = (
+        np.zeros(len(density)),
+        np.zeros(onset.shape),
+        np.zeros(lags.shape),
+    )
     for curve in range(len(lags)):
         own, by_moments = moments[curve], np.zeros(moments.shape[1])
         for term in range(adjoint.shape[1]):

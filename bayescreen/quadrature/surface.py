@@ -263,7 +263,11 @@ def _backward(plan: Table, onset: Array, lag: Array, adjoint: Array) -> tuple[Ar
             plan.begun_pointers, plan.begun_columns, plan.begun_entries, by_begun, to_onset
         )
         _add_transposed(
-            plan.weight_pointers, plan.weight_columns, plan.weight_entries, by_weights[:half], to_onset
+            plan.weight_pointers,
+            plan.weight_columns,
+            plan.weight_entries,
+            by_weights[:half],
+            to_onset,
         )
         _add_transposed(
             plan.shift_pointers, plan.shift_columns, plan.shift_entries, by_shifted, to_lag

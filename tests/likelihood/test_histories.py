@@ -81,9 +81,7 @@ def test_matches_the_cohorts_log_likelihood(shared):
     )
     data = bs.read(shared / "cohort-wide.csv.gz")
     assert model.log_likelihood(data) == pytest.approx(-20588.5426, abs=1e-3)
-    assert coarse(model, data) == pytest.approx(
-        -20588.5426, abs=1e-3
-    )
+    assert coarse(model, data) == pytest.approx(-20588.5426, abs=1e-3)
 
 
 @pytest.mark.parametrize("repeats", [1, 3], ids=["each value exactly", "interpolated"])

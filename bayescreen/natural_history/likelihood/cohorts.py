@@ -139,7 +139,13 @@ class Cohorts:
         return sensitivity[data(np.maximum(screen, 0))] * data(1.0 * (screen != NONE))
 
     def _sums(
-        self, unit: Array, age: Array, before: Array, depth: Array, path: Array, beta: TensorVariable
+        self,
+        unit: Array,
+        age: Array,
+        before: Array,
+        depth: Array,
+        path: Array,
+        beta: TensorVariable,
     ) -> TensorVariable:
         """Rows of `onsets`, `progressed` and A at each moment; then the same without screens."""
         strata, disease, count = self.strata, self.strata.disease, len(age)

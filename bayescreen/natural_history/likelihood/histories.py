@@ -46,7 +46,10 @@ class HistoriesDesign(Design):
         self.screen_age = source.screens["age_assess"].to_numpy(float)
         self.entry_age = self.table["age_entry"].to_numpy(float)
         self._screens = np.bincount(source.person, minlength=source.people)
-        state, stage = _codes(self.table["endpoint_type"], ENDPOINTS), np.full(source.people, UNKNOWN)
+        state, stage = (
+            _codes(self.table["endpoint_type"], ENDPOINTS),
+            np.full(source.people, UNKNOWN),
+        )
         if source.staged:
             stage = np.where(state == UNDIAGNOSED, UNKNOWN, _codes(self.table["stage"], _STAGES))
         self.records = Records(
@@ -83,7 +86,9 @@ class HistoriesDesign(Design):
 
         def random(values: Array, own: Array, rng: Any = None, size: Any = None) -> Array:
             follow_up = FollowUp(self.records, self.entry_age, self.screen_age)
-            return follow_up.endpoints(self._evaluate(setting, follow_up.records, values[None])[0], rng)
+            return follow_up.endpoints(
+                self._evaluate(setting, follow_up.records, values[None])[0], rng
+            )
 
         pm.CustomDist(
             f"endpoint{suffix}",

@@ -34,7 +34,9 @@ class IncidenceDesign(PoissonDesign):
 
     def __init__(self, source: Incidence) -> None:
         super().__init__(source)
-        self.age, end, self.exposure = self.table[["age", "age_end", "population"]].to_numpy(float).T
+        self.age, end, self.exposure = (
+            self.table[["age", "age_end", "population"]].to_numpy(float).T
+        )
         self.age_end = np.where(end > self.age, end, self.age + 1)
         self.screen_row, self.screen_age = np.empty(0, int), np.empty(0)
 

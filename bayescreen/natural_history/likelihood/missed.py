@@ -162,7 +162,9 @@ def _backward(
                 j -= width
                 term, screen = plan.term[j : j + width], plan.screen[j : j + width]
                 there = present[row, j : j + width]
-                if len(beta) == 1:  # a plain sum, where adding to one cell over and over would stall
+                if (
+                    len(beta) == 1
+                ):  # a plain sum, where adding to one cell over and over would stall
                     total = 0.0
                     for n in range(width):
                         total += by_missed[n] * there[n]

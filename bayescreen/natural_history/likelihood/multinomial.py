@@ -104,7 +104,10 @@ class MultinomialDesign(Design):
             known, share = self.with_stage[row, outcome], late_share[0][:, row, outcome]
             names = np.append(names, np.char.add(names, ", late"))
             observed = np.append(observed, self.late[row, outcome])
-            expected, again = np.c_[expected, known * share], np.c_[again, rng.binomial(known, share)]
+            expected, again = (
+                np.c_[expected, known * share],
+                np.c_[again, rng.binomial(known, share)],
+            )
             row = np.tile(row, 2)
         cells = pd.DataFrame({"outcome": names, "observed": observed} | self.views(row))
         return Predictions(cells, expected, again)

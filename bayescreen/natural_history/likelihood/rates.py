@@ -43,7 +43,10 @@ class RatesDesign(PoissonDesign):
         # A control arm's age is that at entry, where no screen is held.
         held = self.source[self._years.screen_row] != "control"
         self._screen = np.cumsum(held) - 1
-        self.screen_row, self.screen_age = self._years.screen_row[held], self._years.screen_age[held]
+        self.screen_row, self.screen_age = (
+            self._years.screen_row[held],
+            self._years.screen_age[held],
+        )
 
     def rates(self, strata: Strata) -> tuple[TensorVariable, TensorVariable | None]:
         cohorts, steps = Cohorts(strata), []

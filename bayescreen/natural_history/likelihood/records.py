@@ -108,7 +108,9 @@ def _late(strata: Strata, records: Records) -> TensorVariable:
     ages = strata.frame.screen_age[screen]
     _, one, sum_at = np.unique(screen, return_index=True, return_inverse=True)
     own = records[record[one]]
-    earlier = Records(own.person, own.state, ages[one], own.stage, own.first, screen[one] - own.first)
+    earlier = Records(
+        own.person, own.state, ages[one], own.stage, own.first, screen[one] - own.first
+    )
     both = records + earlier
     plain = np.full(len(both), PLAIN)
     sums = _undetected(strata, both, plain, plain, late=True)
@@ -139,7 +141,9 @@ def _undetected(
         resolution=strata.resolution,
     )
     lag = strata.progression(surface.lags)
-    points = surface(strata.onset(surface.ages), strata.late(surface.lags, lag) if late else lag, rows)
+    points = surface(
+        strata.onset(surface.ages), strata.late(surface.lags, lag) if late else lag, rows
+    )
     last, term = np.split(surface.position, [len(records)])
     missed = MissedScreens(records.negative, term, strata.pattern[screen], last, cumulative=True)
     return missed(points, strata.sensitivity)

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
+from pytensor.gradient import zero_grad
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
@@ -99,7 +100,9 @@ class Strata:
         """Each unit's own value, from a row of values for each case."""
         if self._exact:
             return cases[0]
-        onset, sojourn = (self._weights(f, units) for f in (self.disease.onset, self.disease.sojourn))
+        onset, sojourn = (
+            self._weights(f, units) for f in (self.disease.onset, self.disease.sojourn)
+        )
         return ((onset[:, None] * sojourn).reshape(cases.shape) * cases).sum(axis=0)
 
     def _curve(self, family: Family, mesh: Mesh, units: Array) -> TensorVariable:
@@ -125,7 +128,8 @@ class Strata:
 
     def _span(self, family: Family) -> tuple[TensorVariable, TensorVariable]:
         effects = self._effect(family, np.arange(len(self.frame.unit_row)))
-        assert effects is not None
+        # The span only places the nodes, so the interpolated value does not depend on it.
+        effects = zero_grad(effects)
         return effects.min() - 0.01, effects.max() - effects.min() + 0.02
 
     def _weights(self, family: Family, units: Array) -> TensorVariable:
@@ -160,7 +164,9 @@ class Strata:
         known = [name for name, _ in spec.levels]
         return value[data(np.array([known.index(name) for name in present], int)[codes[chosen]])]
 
-    def _effect(self, family: Family, chosen: Array, screens: bool = False) -> TensorVariable | None:
+    def _effect(
+        self, family: Family, chosen: Array, screens: bool = False
+    ) -> TensorVariable | None:
         if not family.covariates:
             return None
         covariates = data(self._covariates(family, screens)[chosen])
