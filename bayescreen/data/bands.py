@@ -155,6 +155,11 @@ def is_band(text: str) -> bool:
     return band is not None and band[0] < min(band[1], OLDEST)
 
 
+def has_no_start(text: str) -> bool:
+    """Whether a label is like "<50" or "under 50"."""
+    return bool(_UNDER.fullmatch(_bare(text)))
+
+
 def holds_others(labels: Array) -> Array:
     """Mark each band, such as 50-69, that has at least two of the others within it."""
     ends = {text: band[:2] for text in set(labels) if (band := _band(text))}
@@ -166,9 +171,13 @@ def holds_others(labels: Array) -> Array:
     return np.isin(labels, wider)
 
 
+def _bare(text: str) -> str:
+    return " ".join(_NOISE.sub(" ", text.lower()).split())
+
+
 def _band(text: str) -> tuple[float, float, bool] | None:
     """Give a label's ends, and whether the upper one is itself in the band."""
-    text = " ".join(_NOISE.sub(" ", text.lower()).split())
+    text = _bare(text)
     if (match := _CLOSED.fullmatch(text)) and ("," not in text or match[4]):
         return int(match[1]), int(match[3]), not (match[2] or match[4] == ")")
     if match := _OPEN.fullmatch(text):

@@ -18,7 +18,10 @@ from bayescreen.data.table import Table
 OUTCOMES = ("screen_detected", "interval_cancers")
 STAGE_COLUMNS = tuple(f"{outcome}_{part}" for outcome in OUTCOMES for part in ("late", "unstaged"))
 
-_BEHAVIOUR = re.compile(r"(micro ?)?invasive|non ?invasive|non micro ?invasive|in ?situ|[dl]?cis")
+_BEHAVIOUR = re.compile(
+    r"(non ?invasive (or |and )?|non )?(micro ?)?invasive|non ?invasive"
+    r"|(ductal )?(carcinoma )?in ?situ|[dl]?cis"
+)
 _EDGE_WORDS = {"of", "which", "n", "no", "number", "cancers", "cancer", "cases", "with", "at"}
 _TOKEN = re.compile(r"[^\W_]+\+?|≥")
 
@@ -46,14 +49,28 @@ def with_twin(table: Table, given: Mapping[str, str]) -> dict[str, str]:
 
 
 def find_parts(table: Table, found: Mapping[str, str], options: Options) -> list[Part]:
-    """Find the columns whose name is an outcome's, with a stage or a kind of tumour."""
+    """Find the columns whose name is an outcome's, with a stage or a kind of tumour.
+
+    Refuses a table that has neither a column for the screen-detected nor its parts.
+    """
     mapped = {
         table.require(theirs): Part(table.require(theirs), *ours.rsplit("_", 1))
         for ours, theirs in options.columns.items()
         if ours in STAGE_COLUMNS
     }
     left = [c for c in table.columns if c not in found.values() and c not in mapped]
-    return [*mapped.values(), *filter(None, map(as_part, left))]
+    parts = [*mapped.values(), *filter(None, map(as_part, left))]
+    if "screen_detected" in found or any(part.outcome == "screen_detected" for part in parts):
+        return parts
+    # With no other column for what the screens found, "Invasive" and "DCIS" are its parts.
+    labels = {c: " ".join(w for w in names.words(c) if w not in _EDGE_WORDS) for c in left}
+    bare = [Part(c, "screen_detected", x) for c, x in labels.items() if _BEHAVIOUR.fullmatch(x)]
+    if len(bare) < 2:
+        raise table.error(
+            f"there is no column for screen_detected. {table.what_it_has()} Rename one, or map it "
+            "with columns={'screen_detected': 'your name'} (--column); 'A + B' adds two."
+        )
+    return parts + bare
 
 
 def as_part(column: str) -> Part | None:

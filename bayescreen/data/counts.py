@@ -12,12 +12,12 @@ import pandas as pd
 
 from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data import cases, follow_up, names, unused
+from bayescreen.data import bands, cases, follow_up, names, unused
 from bayescreen.data.base import ScreenCounts
 from bayescreen.data.cells import name_rows
 from bayescreen.data.durations import OLDEST
 from bayescreen.data.options import Options, spelt
-from bayescreen.data.rounds import read_rounds
+from bayescreen.data.rounds import round_number
 from bayescreen.data.supplied import band_or_argument, column_or_argument
 from bayescreen.data.table import Table
 from bayescreen.data.totals import without_count_totals
@@ -57,12 +57,10 @@ class Counts(ScreenCounts):
 def read_counts(table: Table, options: Options) -> Counts:
     """Interpret and check a table of counts."""
     found = _match(table, options)
-    parts = cases.find_parts(table, found, options)
     table.need(found, "round", "screened")
-    if not any(part.outcome == "screen_detected" for part in parts):
-        table.need(found, "screen_detected")
+    parts = cases.find_parts(table, found, options)
     table = without_count_totals(table, found, [part.column for part in parts], found["round"])
-    rounds = read_rounds(table, found["round"])
+    rounds = follow_up.read_periods(table, found)
     _fill_merged(table, found, rounds)
     follow_up.fill_unscreened(table, found, parts)
     counted = cases.read_cases(table, found, parts, options)
@@ -89,13 +87,13 @@ def read_counts(table: Table, options: Options) -> Counts:
     )
     _check_rounds(table, frame, found, cohort)
     found |= follow_up.complete_gaps(table, frame, found, cohort, options)
-    follow_up.place_interval_cancers(table, frame, cohort, options)
+    follow_up.place_interval_cancers(table, frame, found, cohort, options)
     _need_gaps(table, frame, found, cohort)
     kept = follow_up.join_unscreened(table, frame, cohort)
     table, frame, cohort = table.take(kept), frame[kept].reset_index(drop=True), cohort[kept]
     cases.check_cases(table, frame, found)
     _check_growth(table, frame, found, cohort, options)
-    unused.warn_of_unused(table, found, "counts")
+    unused.warn_of_unused(table, found, "counts", ignore_stage=options.ignore_stage)
     counts = Counts(
         name=table.name,
         notes=tuple(table.notes),
@@ -119,6 +117,10 @@ def _match(table: Table, options: Options) -> dict[str, str]:
     vocabulary = dict(names.COUNTS)
     if options.age_at == "entry" and options.age is None:
         vocabulary["age"] += f"; {names.PROGRAMME['age'].replace(';', ',')}"
+    if "round" not in table.recognise(vocabulary, given) and (year := table.find("year")):
+        numbers = [round_number(label) for label in table.text(year)]
+        if all(number is None or number < 100 for number in numbers):  # not the calendar's
+            given["round"] = year
     return table.match(vocabulary, cases.with_twin(table, given))
 
 
@@ -147,6 +149,7 @@ def _entry_ages(table: Table, found: Mapping[str, str], options: Options) -> Arr
         raise table.error(f"no column gives the age at entry. Add one, or give {spelt('age')}.")
     ages = band_or_argument(table, found, options)
     table.refuse(np.isnan(ages.start), "the age is missing.", found.get("age"))
+    bands.warn_if_wide(table, ages, averaged=False)
     return ages.middles(table, found.get("age"))
 
 

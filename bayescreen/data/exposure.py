@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from bayescreen.data.columns import mapping
 from bayescreen.data.durations import OLDEST, UNITS
 from bayescreen.data.options import Options
 from bayescreen.data.stage_rows import cells_of, shared_exposure
+from bayescreen.data.supplied import RANGE
 from bayescreen.data.table import Table
 
 _PERSON_TIME = re.compile(r"\b(years?|yrs?|pyears|pyrs?|pys?|pyar|personyears)\b")
@@ -22,6 +24,25 @@ _PEOPLE = re.compile(
     r"\b(wom[ae]n|m[ae]n|people|persons|participants|subjects|screened|screens|attend\w+|examined"
     r"|exams|examinations|mammograms|tests)\b"
 )
+
+
+def split_periods(table: Table, options: Options) -> Table:
+    """Give a start and an end, if one column holds periods such as "12-23 months"."""
+    found = table.recognise(names.RATES, options.columns)
+    if "start" in found or "end" in found:
+        return table
+    for column in table.columns:
+        ranges = [RANGE.fullmatch(text.lower()) for text in table.text(column)]
+        complete = sum(map(bool, ranges)) == (table.text(column) != "").sum()
+        if any(ranges) and complete and "age" not in names.words(column):
+            unit = next((w for w in names.words(column) if w in UNITS and len(w) > 1), "")
+            cells = {c: each for c, each in table.cells.items() if c != column}
+            for name, k in [("start", 1), ("end", 3)]:
+                times = [f"{m[k]} {m[4] or unit}".strip() if m else "" for m in ranges]
+                cells[name] = np.array(times, dtype=object)
+            table.note(f"{column!r} holds each period's start and end.")
+            return replace(table, cells=cells)
+    return table
 
 
 def match_columns(table: Table, options: Options) -> dict[str, str]:
@@ -56,9 +77,9 @@ def read_periods(table: Table, found: Mapping[str, str], source: Array) -> tuple
         if (rows := source == each).any():
             start[rows], end[rows] = _without_gaps(table.take(rows), found, start[rows], end[rows])
     table.refuse(~screen & (end <= start), "the period must end after it starts.", found["end"])
-    if (long := (source == "interval") & (end > 20)).any():
+    if (long := (source == "interval") & ((end > 20) | (end - start >= 11))).any():
         table.warn(
-            f"interval cancers are counted more than 20 years after the screen in "
+            "interval cancers are counted over ten years or more after the screen in "
             f"{name_rows(table.rows[long])}. If months are meant, put (months) after the names "
             f"{found['start']!r} and {found['end']!r}."
         )
@@ -130,7 +151,7 @@ def _without_gaps(
         return start, end
     stepped = np.isin(last + 1, first).any()
     if per_year == 1 and (last > first).all():
-        if stepped:
+        if stepped and not (last % 12 == 11).all():
             table.warn(
                 "there is a year between one period's end and the next one's start. If the times "
                 f"are completed years, so that 0 to 1 lasts two years, add 1 to {found['end']!r}."

@@ -1,10 +1,11 @@
 """Which round a table's interval cancers follow, and for how long.
 
-Each function takes counts in order of cohort and round, and changes them in place.
+A function that takes `frame` needs it in order of cohort and round, and changes it in place.
 """
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -15,11 +16,30 @@ from bayescreen.data import names
 from bayescreen.data.cases import STAGE_COLUMNS, Part
 from bayescreen.data.cells import name_rows
 from bayescreen.data.options import Options, spelt
+from bayescreen.data.rounds import read_rounds
 from bayescreen.data.supplied import read_previous
 from bayescreen.data.table import Table
 
 #: So many interval cancers after every later round make none after the first hard to believe.
-_MANY = 10
+_MANY = 5
+_FOLLOW_UP_YEAR = re.compile(r"(follow.?up|post.?screen\w*|after screening)\W+y(ea)?r? ?\d+", re.I)
+_BEFORE = {"before", "since", "preceding", "prior", "previous"}
+
+
+def read_periods(table: Table, found: Mapping[str, str]) -> Array:
+    """Number the rounds, and go on counting through rows such as "Follow-up year 1"."""
+    after = _follow_up_years(table, found)
+    if after[0] or not after.any():
+        return read_rounds(table, found["round"])
+    rounds = np.zeros(len(table), dtype=np.int64)
+    rounds[~after] = read_rounds(table.take(~after), found["round"])
+    for i in np.flatnonzero(after):
+        rounds[i] = rounds[i - 1] + 1
+    return rounds
+
+
+def _follow_up_years(table: Table, found: Mapping[str, str]) -> Array:
+    return np.array([bool(_FOLLOW_UP_YEAR.fullmatch(x)) for x in table.text(found["round"])])
 
 
 def fill_unscreened(table: Table, found: Mapping[str, str], parts: list[Part]) -> None:
@@ -44,8 +64,11 @@ def complete_gaps(
     Gives the column that was used, if any.
     """
     later = (frame["round"] > 1).to_numpy()
+    if "years_to_next" not in found:
+        frame.loc[_follow_up_years(table, found), "years_to_next"] = 1.0
     before = table.recognise({"previous": names.PROGRAMME["previous"]}, options.columns)
-    used = {"previous": before["previous"][0]} if before else {}
+    free = [column for column in before.get("previous", ()) if column not in found.values()]
+    used = {"previous": free[0]} if free else {}
     if "years_to_next" not in found and (used or options.previous is not None):
         previous = pd.Series(read_previous(table, used, options, later))
         frame["years_to_next"] = previous.groupby(cohort).shift(-1).fillna(frame["years_to_next"])
@@ -62,7 +85,7 @@ def complete_gaps(
 
 
 def place_interval_cancers(
-    table: Table, frame: pd.DataFrame, cohort: Array, options: Options
+    table: Table, frame: pd.DataFrame, found: Mapping[str, str], cohort: Array, options: Options
 ) -> None:
     """Give each round the interval cancers that follow it, or warn if they seem to precede it."""
     cancers, first = frame["interval_cancers"], frame["round"] == 1
@@ -76,7 +99,9 @@ def place_interval_cancers(
     later = cancers[~first]
     if options.interval_cancers or not len(later) or later.isna().all():
         return
-    if cancers[first].isna().all() or (not cancers[first].any() and later.mean() >= _MANY):
+    named = not _BEFORE.isdisjoint(names.words(found["interval_cancers"]))
+    unlikely = not cancers[first].any() and (named or later.mean() >= _MANY)
+    if unlikely or cancers[first].isna().all():
         table.warn(
             "round 1 has no interval cancers, but later rounds do. Each row's are taken to follow "
             "its screen. If they led up to it, which changes the sojourn greatly, give "

@@ -4,44 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayescreen.arrays import Array
-from bayescreen.data import names, offsets, stages, unused
+from bayescreen.data import names, offsets, unused
 from bayescreen.data.durations import DAYS_A_YEAR, OLDEST
 from bayescreen.data.histories import Histories, Records, assemble
+from bayescreen.data.history_words import read_endpoints, read_flags, take_stage, with_stage
 from bayescreen.data.loading import several_sheets
 from bayescreen.data.options import Options
 from bayescreen.data.table import Table, narrowed
 from bayescreen.errors import HalfOfHistoriesError, InputError
 
-_ENDPOINTS = {
-    "preclinical": "screen detected, screen",
-    "clinical": "interval, interval cancer, clinically detected, symptomatic",
-    "censored": "censor, censoring",
-}
-#: Registries' words for the same. A death from the cancer is none of them: it has a diagnosis.
-_CASE = r"( (breast |lung |prostate |bowel |colorectal )?(cancer|case|diagnosis|tumou?r))?"
-_ENDPOINT_WORDS = {
-    "preclinical": rf"(sdc?|screen(ing)?( detected)?|detected (at|by|on) screen(ing)?){_CASE}",
-    "clinical": rf"(ic|interval( detected)?|clinical(ly)?( detected| diagnosed)?|symptom\w*"
-    rf"|post ?screening|non screen detected){_CASE}",
-    "censored": r"(dead|death|died|deceased)( (of|from))?( (an)?other( causes?)?| non cancer)?"
-    r"|(other( cause)?|non cancer) death|emigra\w+|migrated|moved( away| out| abroad)?"
-    r"|alive( .*(end.*|free|no cancer|without cancer))?|living|lost( to follow ?up)?|ltfu"
-    r"|loss to follow ?up|withdr[ae]w\w*|end( of)? (study|follow ?up|observation|trial)"
-    r"|(study|follow ?up) end(ed)?|(admin\w* |right )?censor\w*( .*)?|no (cancer|event|diagnosis)"
-    r"|(cancer|disease|event) free|healthy|none",
-}
-_RESULTS = {
-    "0": "false, no, negative, neg, n, f, not detected, undetected, no cancer, none, normal, "
-    "no cancer detected, false positive, benign",
-    "1": "true, yes, positive, pos, y, t, detected, cancer, cancer detected, screen detected, "
-    "true positive",
-}
 _SCREEN_COLUMN = re.compile(
     r"(date)?(?:age)?(?:of|at)?(?:screen|screening|assess|exam)(?:no|age|(date))?\d+"
 )
@@ -54,48 +30,13 @@ def read_histories(tables: list[Table], options: Options) -> Histories:
     """Interpret one or two tables as histories."""
     if len(tables) == 1:
         tables = [offsets.with_ages(tables[0], options)]
-    staged = [_take_stage(table, options) for table in tables]
+    staged = [take_stage(table, options) for table in tables]
     recognised = [table.recognise(names.HISTORIES, options.columns) for table in tables]
     if not any(_has(found, "entry") for found in recognised):
         for table, found in zip(tables, recognised, strict=True):
             unused.warn_of_unused(table, {k: v[0] for k, v in found.items()}, "histories")
     histories = _read_layout(tables, options.columns)
-    return _with_stage(histories) if any(staged) else histories
-
-
-def _take_stage(table: Table, options: Options) -> bool:
-    """Rewrite a column of stages as early, late or blank, in place. False if there is none."""
-    mapped = options.columns.get("stage")
-    if options.ignore_stage or (mapped and not table.find(mapped)):
-        return False
-    if not (column := stages.stage_column(table, {}, options)):
-        return False
-    stage = stages.read_stages(table, column, options)
-    table.refuse(stage == "all", "{} is not one person's stage.", column)
-    table.replace_column(column, "stage", np.where(stage == "unknown", "", stage))
-    return True
-
-
-def _with_stage(histories: Histories) -> Histories:
-    """Give each case its one stage, from whichever table had it."""
-    persons, screens = histories.persons, histories.screens
-    if "stage" not in persons:
-        by_person = screens["stage"].groupby(histories.person)
-        for i in np.flatnonzero(by_person.nunique().reindex(persons.index) > 1)[:1]:
-            raise InputError(f"{histories.where(i)}: the stage differs between this person's rows.")
-        persons = persons.assign(stage=by_person.first())
-    censored = persons["endpoint_type"] == "censored"
-    notes = histories.notes
-    if moot := (censored & persons["stage"].notna()).sum():
-        notes += (f"Censored people whose stage is given, and is not used: {moot:,}.",)
-    stage = np.where(censored | persons["stage"].isna(), "unknown", persons["stage"].astype(object))
-    return replace(
-        histories,
-        persons=persons.assign(stage=stage),
-        screens=screens.drop(columns=["stage", "stage_screen"], errors="ignore"),
-        staged=True,
-        notes=notes,
-    )
+    return with_stage(histories) if any(staged) else histories
 
 
 def _read_layout(tables: list[Table], columns: Mapping[str, str]) -> Histories:
@@ -172,7 +113,7 @@ def _two_tables(tables: list[Table], columns: Mapping[str, str]) -> Histories:
         {
             "id": screen_ids,
             "age_assess": _age(screens, at_screen, "assess", born),
-            "disease_detected": _flags(screens, at_screen["disease_detected"]).astype(np.int64),
+            "disease_detected": read_flags(screens, at_screen["disease_detected"]).astype(np.int64),
             **_further(screens, at_screen),
         }
     )
@@ -212,7 +153,7 @@ def _long(table: Table, found: Found) -> Histories:
     alone = np.bincount(person)[person] == 1
     everyone.refuse(~screened & ~alone, "the time of this screen is missing.", column)
     if result := found.get("disease_detected"):
-        flags = _flags(table, result, blank=True)
+        flags = read_flags(table, result, blank=True)
         everyone.refuse(screened & np.isnan(flags), "the screen's result is missing.", result)
         everyone.refuse(~screened & (flags == 1), "the time of this screen is missing.", column)
         visits["disease_detected"] = (flags == 1).astype(np.int64)
@@ -286,7 +227,7 @@ def _endpoints(
     if _has(found, "entry"):
         columns["age_entry"] = _age(table, found, "entry", born, blank=blank)
     if "endpoint_type" not in found and {"case", "screen"} <= found.keys():
-        case, screen = (_flags(table, found[name]).astype(int) for name in ("case", "screen"))
+        case, screen = (read_flags(table, found[name]).astype(int) for name in ("case", "screen"))
         table.refuse(screen > case, "screen-detected, but not a case.", found["screen"])
         kinds = np.array(["censored", "clinical", "preclinical"], dtype=object)
         columns["endpoint_type"] = kinds[case + screen]
@@ -296,20 +237,11 @@ def _endpoints(
         )
     else:
         table.need(found, "endpoint_type")
-        columns["endpoint_type"] = table.choices(
-            found["endpoint_type"], _ENDPOINTS, blank=blank, otherwise=_endpoint
-        )
+        columns["endpoint_type"] = read_endpoints(table, found["endpoint_type"], blank=blank)
     columns["age_endpoint"] = _age(table, found, "endpoint", born, blank=blank)
     if _has(found, "last_contact"):
         columns["age_last_contact"] = _age(table, found, "last_contact", born, blank=True)
     return columns
-
-
-def _endpoint(label: str) -> str | None:
-    text = " ".join(names.words(label))
-    return next(
-        (kind for kind, words in _ENDPOINT_WORDS.items() if re.fullmatch(words, text)), None
-    )
 
 
 def _born(table: Table, found: Found, *, blank: bool = False) -> Array | None:
@@ -335,12 +267,3 @@ def _age_at_date(table: Table, column: str, born: Array | None, *, blank: bool) 
     table.refuse(known & (ages > OLDEST), f"{{}} is over {OLDEST:g} years after birth.", column)
     table.note(f"Ages are the days since birth divided by {DAYS_A_YEAR}.")
     return ages
-
-
-def _flags(table: Table, column: str, *, blank: bool = False) -> Array:
-    """Read yes or no as 1 or 0, and a blank as NaN."""
-    # Labels in any language will do, if their codes are 0 and 1.
-    codes = {label: f"{code:g}" for label, code in table.codes.get(column, {}).items()}
-    codes = codes if set(codes.values()) <= _RESULTS.keys() else {}
-    chosen = table.choices(column, _RESULTS, blank=blank, otherwise=codes.get)
-    return np.where(chosen == "1", 1.0, np.where(chosen == "0", 0.0, np.nan))

@@ -81,11 +81,14 @@ def is_incidence(table: Table, options: Options) -> bool:
     rate = aged and ("rate" in found or bool({"rate", "rates"} & words))
     population = "population" in found or (aged and "population" in words)
     timed = {"start", "end"} <= table.recognise(names.RATES, options.columns).keys()
-    return cases + rate + population >= 2 and (aged or not timed)
+    cases = cases or len(_stage_columns(table)) > 1
+    alone = aged and "rate" in found and _rate_base(found["rate"][0]) is not None
+    return alone or (cases + rate + population >= 2 and (aged or not timed))
 
 
 def read_incidence(table: Table, options: Options) -> Incidence:
     """Interpret and check a registry's incidence."""
+    table = _stages_down(table, options)
     found = table.match(names.INCIDENCE, registry.hints(table, names.INCIDENCE, options))
     if "age" not in found:
         raise table.error(
@@ -94,6 +97,8 @@ def read_incidence(table: Table, options: Options) -> Incidence:
             f"{table.what_it_has()}"
         )
     if len(found.keys() & {"cases", "population", "rate"}) < 2:
+        if found.keys() & {"cases", "population", "rate"} == {"rate"}:
+            raise table.error("a rate does not say how sure it is. Add the cases or population.")
         table.need(found, "cases", "population")
     stage_column = registry.stage_column(table, found, options)
     groups = registry.group_columns(table, {*found.values(), stage_column})
@@ -138,6 +143,25 @@ def read_incidence(table: Table, options: Options) -> Incidence:
         rows=table.rows,
     )
     return incidence.without_stage() if options.ignore_stage else incidence
+
+
+def _stage_columns(table: Table) -> dict[str, str]:
+    """Find the columns such as "Distant" or "Cases, stage II", and give each one's stage."""
+    bare = {c: re.sub(r"\b(cases|count|n)\b", "", " ".join(names.words(c))) for c in table.columns}
+    labels = {c: text.strip() for c, text in bare.items() if text.strip() not in ("", "stage", "x")}
+    return {c: x for c, x in labels.items() if not x.isdigit() and stages.meaning(x)}
+
+
+def _stages_down(table: Table, options: Options) -> Table:
+    """Give a row for each stage, if the table has a column for each."""
+    across = {c: x for c, x in _stage_columns(table).items() if c not in options.columns.values()}
+    if all(stages.meaning(x) in ("all", "unknown") for x in across.values()):
+        return table
+    if any(table.values(column).dtype == object for column in across):
+        return table
+    table.note(f"The stages run across the columns: {listing([*map(repr, across)], 12)}.")
+    total = table.recognise(names.INCIDENCE, options.columns).get("cases", [])
+    return table.stacked(across | dict.fromkeys(total[:1], "all"), "stage", "cases")
 
 
 def _cases_and_population(table: Table, found: Mapping[str, str]) -> tuple[Array, Array]:
@@ -185,7 +209,9 @@ def _rate_base(name: str) -> float | None:
 
 def _check_rate(table: Table, found: Mapping[str, str], cases: Array, population: Array) -> None:
     """Set a printed rate against the counts, which shows a population for the wrong period."""
-    if "rate" not in found or (rate := table.values(found["rate"])).dtype == object:
+    if "rate" not in found or found.get("cases") in table.origins:
+        return
+    if (rate := table.values(found["rate"])).dtype == object:
         return
     usable = (cases >= 20) & (rate > 0) & (population > 0)
     if not usable.any():

@@ -33,9 +33,14 @@ _SCREEN_TYPES = (
 )
 _PREVIOUS = ", ".join(
     f"{time} since {screen}"
-    for time in ("time", "years", "months", "days", "interval")
+    for time in ("time", "years", "months", "weeks", "days", "interval")
     for which in ("previous", "last", "prior", "preceding")
     for screen in (which, *(f"{which} {x}" for x in ("screen", "screening", "round", "mammogram")))
+)
+_BEFORE = ", ".join(
+    f"interval cancers {when} {event}"
+    for when in ("before", "before this", "since previous", "since last", "after", "after this")
+    for event in ("round", "screen")
 )
 _FIRST_AGE = "age first invited, age first invitation, first invited"
 COUNTS: Vocabulary = {
@@ -50,7 +55,8 @@ COUNTS: Vocabulary = {
     "screens, screening exams, screening examinations",
     "screen_detected": "screening detected, screen detections, detected screening, "
     "detected screen, screen found, screen cancers, screen cases; s, detected, sd, sdc",
-    "interval_cancers": "interval cancer, interval cases, interval detected; r, ic, interval",
+    "interval_cancers": "interval cancer, interval cases, interval detected, "
+    f"{_BEFORE}; r, ic, interval",
     "years_to_next": "years next, years next screen, years next round, time next, "
     "time next screen, time next round, screening interval, screen interval, interval length, "
     "interval years, interval months, months next, months next screen, days next",
@@ -84,11 +90,11 @@ HISTORIES: Vocabulary = {
 WIDE: Vocabulary = {"case": "", "screen": "", "ni": "screens"}
 RATES: Vocabulary = {
     "source": "",
-    "start": "period start; from",
-    "end": "period end; to, stop",
+    "start": "period start, time from, years from, months from, weeks from, days from; from",
+    "end": "period end, time to, years to, months to, weeks to, days to; to, stop",
     "cases": "cancers, events; n, count",
     "exposure": "person years, pyears, pyrs, py, woman years, women years, man years, "
-    "person years risk",
+    "person years risk, woman years risk, women years risk, man years risk, years risk, pyar",
     "age": f"{_BANDS}; {_AT_SCREEN}",
     "previous": _PREVIOUS,
     "first_age": _FIRST_AGE,

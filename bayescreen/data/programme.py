@@ -85,10 +85,8 @@ def is_programme(table: Table, options: Options) -> bool:
 def read_programme(table: Table, options: Options) -> Programme:
     """Interpret and check a programme's table."""
     found = table.match(names.PROGRAMME, cases.with_twin(table, _mapping(options)))
-    parts = cases.find_parts(table, found, options)
     table.need(found, "screen", "screened")
-    if not any(part.outcome == "screen_detected" for part in parts):
-        table.need(found, "screen_detected")
+    parts = cases.find_parts(table, found, options)
     if names.says_entry(found.get("age", "")) and not options.age_at:
         raise table.error(
             "a table that pools subsequent screens needs the age at the screen. If this is that, "
@@ -127,7 +125,7 @@ def read_programme(table: Table, options: Options) -> Programme:
     _check_overlap(table, frame, found, groups)
     programme = Programme(name=table.name, table=frame, rows=table.rows, staged=bool(counted))
     _check_ages(table, programme, found)
-    unused.warn_of_unused(table, found, "programme")
+    unused.warn_of_unused(table, found, "programme", ignore_stage=options.ignore_stage)
     return replace(programme, notes=tuple(table.notes), warnings=tuple(table.warnings))
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -12,20 +11,14 @@ import pandas as pd
 
 from bayescreen import limits
 from bayescreen.arrays import Array
-from bayescreen.data import bands, exposure, names, rounds, stage_rows, stages, unused
+from bayescreen.data import bands, exposure, names, rate_screens, stage_rows, stages, unused
 from bayescreen.data.base import Tabulated
 from bayescreen.data.earlier_screens import band_screens, room_for, screens_up_to
-from bayescreen.data.options import Options, spelt
-from bayescreen.data.supplied import band_or_argument, column_or_argument, read_previous
+from bayescreen.data.options import Options
+from bayescreen.data.supplied import band_or_argument
 from bayescreen.data.table import Table
 from bayescreen.data.totals import without_totals
 
-_SOURCES = {
-    "control": "control, controls, control arm, control group, unscreened",
-    "screen": "screen detected, screening, detected",
-    "interval": "interval cancer, interval cancers, interval cases",
-}
-_TYPE_IN_SOURCE = re.compile(r"\b(first|prevalent|initial|subsequent|incident|repeat)\b", re.I)
 _CORE = ("source", "start", "end", "cases", "exposure", "age", "previous")
 #: Where the first age is not given, screens further back than this are too long ago to matter.
 _MOST_EARLIER = 15
@@ -105,11 +98,13 @@ class Rates(Tabulated):
 
 def read_rates(table: Table, options: Options) -> Rates:
     """Interpret and check a table of rates."""
+    table = exposure.split_periods(table, options)
     found = exposure.match_columns(table, options)
     stage_column = stages.stage_column(table, found, options)
-    if stage_column is None:
+    if stage_column is None or not _shares_exposure(table, found, stage_column, options):
+        stage_column = None
         table = _without_totals(table, found)
-    source, screen_type = _sources(table, found, options)
+    source, screen_type = rate_screens.read_sources(table, found, options)
     start, end = exposure.read_periods(table, found, source)
     ages = band_or_argument(table, found, options)
     frame = pd.DataFrame(
@@ -120,12 +115,12 @@ def read_rates(table: Table, options: Options) -> Rates:
             "cases": table.counts(found["cases"]).astype(np.int64),
             "exposure": np.nan,
             "age": (ages.start + ages.end) / 2,
-            "previous": _previous(table, found, options, source, screen_type),
-            **_known_history(table, found, options, ages, screen_type),
+            "previous": rate_screens.time_since_previous(
+                table, found, options, source, screen_type
+            ),
+            **rate_screens.known_history(table, found, options, ages, screen_type),
         }
     )
-    if stage_column and not _shares_exposure(table, found, stage_column, options):
-        stage_column = None
     further = table.further(
         {**found, "stage": stage_column} if stage_column else found, names.RATES
     )
@@ -170,92 +165,6 @@ def _shares_exposure(table: Table, found: Mapping[str, str], column: str, option
     return bool(rows.duplicated().any())
 
 
-def _sources(
-    table: Table, found: Mapping[str, str], options: Options
-) -> tuple[Array, Array | None]:
-    """Read each row's source, and its type of screen ("" for none) if the table has that."""
-    column = found["source"]
-    text = table.text(column)
-    said = np.array([m[1] if (m := _TYPE_IN_SOURCE.search(x)) else "" for x in text], object)
-    if (said != "").any():
-        plain = ["interval" if "interval" in x.lower() else "screen" for x in text]
-        table = replace(table, cells=table.cells | {column: np.where(said == "", text, plain)})
-    source = table.choices(column, _SOURCES)
-    screened = source != "control"
-    if (said != "").any():
-        table = replace(table, cells=table.cells | {column: said})
-    else:
-        column = rounds.screen_type_column(table.take(screened), found, options) or ""
-    if not column:
-        return source, None
-    screen_type = np.full(len(table), "", dtype=object)
-    screen_type[screened] = rounds.read_screen_types(table.take(screened), column)
-    table.note(f"{column!r} tells first screens from later ones.")
-    return source, screen_type
-
-
-def _previous(
-    table: Table,
-    found: Mapping[str, str],
-    options: Options,
-    source: Array,
-    screen_type: Array | None,
-) -> Array:
-    screened = source != "control"
-    later = None if screen_type is None else screened & (screen_type != "first")
-    if "previous" not in found:
-        table.refuse_misspelt("previous")
-    if later is None and options.previous is not None:
-        if "previous" in found:
-            cause = "this column says which screens are later ones, so leave out --previous."
-            raise table.error(cause, column=found["previous"])
-        later = screened
-        table.note("No column gives the type of screen, so every screen is taken as a later one.")
-    elif later is None and "previous" not in found:
-        table.note("There is no column 'previous', so every screen is taken as a first screen.")
-    previous = read_previous(table, found, options, later)
-    cause = "a control row cannot have a previous screen."
-    table.refuse(~screened & (previous > 0), cause, found.get("previous"))
-    if later is not None:
-        cause = (
-            "a later screen needs the time since the screen before. Give it in a column "
-            f"'previous', or with {spelt('previous')}."
-        )
-        table.refuse(later & np.isnan(previous), cause, found.get("previous"))
-    return previous
-
-
-def _known_history(
-    table: Table,
-    found: Mapping[str, str],
-    options: Options,
-    ages: bands.Bands,
-    screen_type: Array | None,
-) -> dict[str, Array]:
-    """Give the columns that say more about earlier screens, where there is more to say."""
-    known = {}
-    first_age = column_or_argument(table, found, "first_age", options)
-    if np.isnan(first_age).all():
-        ages.middles(table, found.get("age"))
-    else:
-        known["first_age"] = first_age
-        width = ages.width
-        if "band_width" in found:
-            width = table.durations(found["band_width"], blank=True)
-            table.refuse(width < 0, "a band cannot be {} years wide.", found["band_width"])
-        if (width > 0).any():
-            known["band_width"] = width
-            table.note("Each age band is averaged over its years.")
-    if screen_type is not None:
-        number = pd.to_numeric(pd.Series(screen_type), errors="coerce").to_numpy(float)
-        if (number > 1).any() and "previous" not in found:
-            known["screen_number"] = number
-    if column := found.get("screen_number"):
-        known["screen_number"] = table.counts(column, blank=True)
-        limits.check("screens", np.nan_to_num(known["screen_number"]).max(), table.name)
-    return known
-
-
 def _check_history(table: Table, rates: Rates, found: Mapping[str, str], ages: bands.Bands) -> None:
     """Say which earlier screens are assumed, and refuse an age that is too young for them."""
     frame = rates.table
@@ -272,32 +181,12 @@ def _check_history(table: Table, rates: Rates, found: Mapping[str, str], ages: b
             table.note("Earlier screens go back, at the same spacing, as far as the first age.")
     else:
         bands.warn_if_wide(table, ages, averaged=False)
-        _say_earlier_screens(table, frame, later, ages)
+        rate_screens.say_earlier_screens(table, frame, later, ages)
     cause = (
         "nobody of this age can have had such a screen, since the earlier ones would begin before "
         "the first age. Check --first-age and the time since the previous screen."
     )
     table.refuse(np.array([not each for each in rates.screen_ages()]), cause, found.get("age"))
-
-
-def _say_earlier_screens(
-    table: Table, frame: pd.DataFrame, later: pd.Series, ages: bands.Bands
-) -> None:
-    if not later.any():
-        return
-    youngest = frame["age"][frame["source"] != "control"].min()
-    assumed = (
-        "at a subsequent screen are taken to have had the screen before it, and earlier ones at "
-        f"the same spacing back to age {youngest:g}."
-    )
-    table.note(f"People {assumed}")
-    # A cohort that is followed from its first screen shows its own history.
-    unseen = frame["age"] - frame["previous"] < youngest - 1e-6
-    if (later & (unseen | (ages.width > 0))).any():
-        table.warn(
-            f"people {assumed} If the programme starts younger, that overstates their cases. Give "
-            f"the age at which people are first invited, with {spelt('first_age')}."
-        )
 
 
 def _check_overlap(table: Table, frame: pd.DataFrame, further: list[str], column: str) -> None:
@@ -309,7 +198,8 @@ def _check_overlap(table: Table, frame: pd.DataFrame, further: list[str], column
     keys += [
         name
         for name in further
-        if frame[name].notna().all() and (one_period or not frame[name].is_unique)
+        if unused.suggests(name, "previous")
+        or (frame[name].notna().all() and (one_period or not frame[name].is_unique))
     ]
     group = stage_rows.cells_of(frame, keys)
     order = np.lexsort((frame["start"], group))

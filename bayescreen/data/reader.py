@@ -1,4 +1,4 @@
-"""Read any table, and tell from its columns what kind of data it holds."""
+"""The one reader: open a table, tell its kind, and hand it to that kind's own reader."""
 
 from __future__ import annotations
 
@@ -6,62 +6,24 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from bayescreen.data import names, stages
-from bayescreen.data.cases import STAGE_COLUMNS
-from bayescreen.data.cells import listing, show
+from bayescreen.data import kinds, stages
 from bayescreen.data.counts import Counts, read_counts
 from bayescreen.data.histories import Histories
 from bayescreen.data.history_layouts import read_histories
-from bayescreen.data.incidence import Incidence, is_incidence, read_incidence
-from bayescreen.data.life_columns import is_life_table
+from bayescreen.data.incidence import Incidence, read_incidence
 from bayescreen.data.life_tables import LifeTable, read_life_table
 from bayescreen.data.loading import load, several_sheets
 from bayescreen.data.options import Options, spelt
-from bayescreen.data.programme import Programme, is_programme, read_programme
+from bayescreen.data.programme import Programme, read_programme
 from bayescreen.data.rates import Rates, read_rates
 from bayescreen.data.reshaping import rounds_down, stages_across, summed_columns
-from bayescreen.data.survival_columns import is_survival
 from bayescreen.data.survival_tables import SurvivalTable, read_survival
 from bayescreen.data.table import Source, Table
 from bayescreen.data.totals import without_last_total
-from bayescreen.errors import HalfOfHistoriesError, InputError, unknown, warn
+from bayescreen.errors import HalfOfHistoriesError, InputError, warn
 
 AnyData = Counts | Programme | Histories | Rates | Incidence | LifeTable | SurvivalTable
 
-#: Kind -> the columns that mark it; "|" separates alternatives.
-_MARKS = {
-    "counts": ["round", "screened", "screen_detected", "interval_cancers"],
-    "rates": ["source", "start", "end", "cases", "exposure"],
-    "histories": ["id", "age_assess|age_endpoint|endpoint_type|date_assess|date_endpoint"],
-    "life table": ["age", "qx|hazard"],
-}
-_VOCABULARIES = {
-    "counts": names.COUNTS,
-    "rates": names.RATES,
-    "histories": names.HISTORIES,
-    "life table": names.LIFE_TABLE,
-}
-#: Kind -> the columns that may be mapped.
-_COLUMNS = {
-    "counts": [*names.COUNTS, *STAGE_COLUMNS, "previous", "stage"],
-    "programme": [*names.PROGRAMME, *STAGE_COLUMNS, "round", "stage"],
-    "histories": [*names.HISTORIES, *names.WIDE, "stage"],
-    "rates": [*names.RATES, "round", "stage"],
-    "incidence": [*names.INCIDENCE, "stage"],
-    "life table": [*names.LIFE_TABLE],
-    "survival table": [*names.SURVIVAL, "stage"],
-}
-_OF_SCREENS = ["age", "years_to_next", "last_age", "age_at", "interval_cancers", "late_from"]
-#: Kind -> the options that it takes.
-_OPTIONS = {
-    "counts": [*_OF_SCREENS, "previous"],
-    "programme": [*_OF_SCREENS, "first_age", "previous"],
-    "histories": ["late_from"],
-    "rates": ["age", "first_age", "last_age", "previous", "late_from"],
-    "incidence": ["last_age", "late_from"],
-    "life table": [],
-    "survival table": ["late_from"],
-}
 _READERS: dict[str, Callable[[Table, Options], Counts | Programme | Rates | Incidence]] = {
     "counts": read_counts,
     "programme": read_programme,
@@ -160,7 +122,7 @@ def read(
         return sources[0]
     formats = {"encoding": encoding, "decimal": decimal, "date_format": date_format}
     tables = _load(sources, options, sheet=sheet, select=select, **formats)
-    data = _interpret(tables, _settle_kind(tables, options), options)
+    data = _interpret(tables, kinds.settle_kind(tables, options), options)
     warn(data.warnings)
     return data
 
@@ -182,8 +144,8 @@ def read_all(sources: Sequence[Source | AnyData], **given: Any) -> list[AnyData]
 
     def read_one(files: list[Any]) -> AnyData:
         tables = _load(files, options, select=select, lenient=several, **formats)
-        kind = _settle_kind(tables, options)
-        own = _applicable(tables, kind, options) if several else options
+        kind = kinds.settle_kind(tables, options)
+        own = kinds.applicable(tables, kind, options) if several else options
         used.update(own.given, own.columns, (c for c in select if any(t.has(c) for t in tables)))
         return _interpret(tables, kind, own)
 
@@ -237,7 +199,7 @@ def survival_table(
     options = Options(columns=dict(columns or {}), late_from=late_from)
     formats = {"encoding": encoding, "decimal": decimal}
     tables = _load([source], options, sheet=sheet, select=select, **formats)
-    _check_usable(tables, "survival table", options)
+    kinds.check_usable(tables, "survival table", options)
     cases = None
     if weights is not None:
         cases = _load([weights], Options(), sheet=None, select=select, lenient=True, **formats)[0]
@@ -258,12 +220,12 @@ def _load(
         sources = sources * len(sheets)
     if not 1 <= len(sources) == len(sheets) <= 2:
         raise InputError("give one table, or the two tables of histories: screens and persons.")
-    _check_names(options.columns)
+    kinds.check_names(options.columns)
     stages.check_late_from(options)
     tables: list[Table] = []
     for each, title in zip(sources, sheets, strict=True):
         found = load(each, sheet=title, expected=options.columns.values(), **how)
-        pair = len(sources) == 1 and [_kind(t, options) for t in found] == ["histories"] * 2
+        pair = len(sources) == 1 and [kinds.kind_of(t, options) for t in found] == ["histories"] * 2
         if len(found) > 1 and not pair:
             raise several_sheets(found)
         tables += found
@@ -272,68 +234,8 @@ def _load(
     return [rounds_down(summed_columns(tables[0], options.columns), options.columns)]
 
 
-def _check_names(columns: Mapping[str, str]) -> None:
-    ours = dict.fromkeys(name for each in _COLUMNS.values() for name in each)
-    for name, theirs in columns.items():
-        if name not in ours:
-            hint = " Our name comes first, then yours." if theirs in ours else ""
-            raise InputError(f"{unknown('column', name, ours)}{hint}")
-        if list(columns.values()).count(theirs) > 1:
-            raise InputError(f"the column {theirs!r} is mapped twice.")
-
-
-def _settle_kind(tables: list[Table], options: Options) -> str:
-    table = tables[0]
-    kind = "histories" if len(tables) == 2 else _kind(table, options)
-    if kind is None:
-        for theirs in options.columns.values():
-            table.require(theirs)
-        raise table.error(
-            "cannot tell what this table holds from its columns, "
-            f"{listing([*map(show, table.columns)], 20)}. Counts have round, screened and "
-            "screen_detected, and a programme's table has screen for round; histories have id and "
-            "age_assess; rates have source, start, end, cases and exposure; incidence has age, "
-            "cases and population; a life table has age and qx; a survival table has years and "
-            "survival. Rename the columns, or map them with columns= (--column)."
-        )
-    return kind
-
-
-def _applicable(tables: list[Table], kind: str, options: Options) -> Options:
-    """Keep the options and mapped columns that suit one of several data sets."""
-    half = kind == "histories" and len(tables) == 1
-    columns = {
-        ours: theirs
-        for ours, theirs in options.columns.items()
-        if ours in _COLUMNS[kind] and (half or any(table.has(theirs) for table in tables))
-    }
-    unsuited: dict[str, Any] = {name: None for name in options.given if name not in _OPTIONS[kind]}
-    return replace(options, columns=columns, **unsuited)
-
-
-def _check_usable(tables: list[Table], kind: str, options: Options) -> None:
-    table = tables[0]
-    for theirs in options.columns.values():
-        if kind != "life table" and not any(each.has(theirs) for each in tables):
-            if kind == "histories" and len(tables) == 1:
-                raise HalfOfHistoriesError(
-                    f"{table.name}: there is no column {theirs!r}. Give the table of screens or "
-                    "persons that has it too, or mend the name."
-                )
-            table.require(theirs)
-    if len(tables) == 1:
-        table.need_rows()
-    unusable = [name for name in options.columns if name not in _COLUMNS[kind]]
-    unusable += [name for name in options.given if name not in _OPTIONS[kind]]
-    if unusable:
-        cause = f"this is read as {kind}, where {unusable[0]} cannot be given."
-        if kind == "counts" and unusable[0] in (*_OPTIONS["programme"], *_COLUMNS["programme"]):
-            cause += f" If its ages are those at the screen, give {spelt('age_at', 'screen')}."
-        raise table.error(cause)
-
-
 def _interpret(tables: list[Table], kind: str, options: Options) -> AnyData:
-    _check_usable(tables, kind, options)
+    kinds.check_usable(tables, kind, options)
     if kind == "life table":
         return read_life_table(without_last_total(tables[0]), options.columns)
     if kind == "survival table":
@@ -350,29 +252,3 @@ def _interpret(tables: list[Table], kind: str, options: Options) -> AnyData:
     if "origin" in main and (main["origin"] == "simulated").any():
         return replace(data, simulated=True)
     return data
-
-
-def _kind(table: Table, options: Options) -> str | None:
-    """Name the kind whose columns the table has most nearly, if it has at least half."""
-    shares = {}
-    for kind, marks in _MARKS.items():
-        given = dict(options.columns)
-        if kind == "counts" and "screen" in given:
-            given["round"] = given.pop("screen")
-        found = table.recognise(_VOCABULARIES[kind], given)
-        shares[kind] = sum(any(n in found for n in mark.split("|")) for mark in marks) / len(marks)
-    # Any table may have an age, so that alone makes no life table.
-    shares["life table"] //= 1
-    best = max(shares, key=lambda kind: shares[kind])
-    if shares[best] < 0.75 or best == "rates":
-        if shares[best] < 1 and is_survival(table, options):
-            return "survival table"
-        if is_incidence(table, options):
-            return "incidence"
-        if shares[best] < 0.5 and (
-            is_life_table(table) or {"qx", "hazard", "lx"} & set(options.columns)
-        ):
-            return "life table"
-    if shares[best] < 0.5:
-        return None
-    return "programme" if best == "counts" and is_programme(table, options) else best

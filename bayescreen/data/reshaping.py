@@ -111,7 +111,8 @@ def _is_total(label: str) -> bool:
 def _meanings(labels: list[str], given: Mapping[str, str]) -> set[str]:
     """Say which of the measures of a table of counts are among these labels."""
     nothing = np.arange(0)
-    return set(Table("", dict.fromkeys(labels, nothing), nothing).recognise(_MEASURES, given))
+    found = Table("", dict.fromkeys(labels, nothing), nothing).recognise(_MEASURES, given)
+    return {*found, *(part.outcome for part in map(as_part, labels) if part)}
 
 
 def _is_counts(labels: list[str], given: Mapping[str, str]) -> bool:

@@ -28,12 +28,23 @@ _ORDINALS = [
     "tenth",
 ]
 _ROMAN = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x"]
-_FIRST = ("prevalent", "prevalence", "baseline", "initial", "firsttime", "firstever")
+_FIRST = (
+    "prevalent",
+    "prevalence",
+    "baseline",
+    "initial",
+    "firsttime",
+    "firstever",
+    "nevered",
+    "notpreviouslyed",
+)
 _SUBSEQUENT = re.compile(
     r"(all|regular|routine|irregular)?(subsequent|incident|incidence|repeat|repeated|rescreen|re"
-    r"|later|successive|followup|previouslyed|(2|second)(or|and)?(more|later|subsequent|higher))"
+    r"|later|successive|followup|previouslyed|edbefore|(2|second)(or|and)?(more|later|subsequent|higher))"
     r"(regular|irregular)?s?"
 )
+_ANSWERS = dict.fromkeys(["1", "yes", "y", "true"], True)
+_ANSWERS |= dict.fromkeys(["0", "no", "n", "false"], False)
 _SKIPPED = re.compile(
     r"round|screening|screen|examination|exam|visit|mammogram|attendance|studyyear|year|^no|(?<=\d)(?:st|nd|rd|th)"
 )
@@ -76,6 +87,14 @@ def is_screen_label(label: str) -> bool:
 def read_screen_types(table: Table, column: str) -> Array:
     """Read each screen as "first", "subsequent", or its number as text."""
     codes, labels = labelled(table.cells[column], MISSING_NUMBER)
+    if (first := _flagged_first(column, labels)) is not None:
+        table.note(f"{column!r} is read as yes or no.")
+        return np.where(first[codes], "first", "subsequent").astype(object)
+    if "type" in names.words(column) and set(labels) in ({"0", "1"}, {"1", "2"}):
+        table.warn(
+            f"the codes in {column!r} are taken as the first and the second screen. If the higher "
+            "stands for every later screen, write 'first' and 'subsequent' in their place."
+        )
     pooled = np.array([is_subsequent(label) for label in labels])
     types = np.full(len(table), "subsequent", dtype=object)
     if not pooled.all():
@@ -87,12 +106,23 @@ def read_screen_types(table: Table, column: str) -> Array:
     return types
 
 
+def _flagged_first(column: str, labels: Array) -> Array | None:
+    """Mark the labels that mean a first screen, in a column such as "Prevalent" of yes and no."""
+    name = re.sub(r"^is[ _]?|\?", "", column, flags=re.I)
+    answers = [_ANSWERS.get(label.lower()) for label in labels]
+    if None in answers or not (is_subsequent(name) or round_number(name) == 1):
+        return None
+    return np.array(answers) != is_subsequent(name)
+
+
 def screen_type_column(table: Table, found: Mapping[str, str], options: Options) -> str | None:
     """Find the further column of rates that tells first screens from later ones, by its values."""
     if mapped := options.columns.get("screen") or options.columns.get("round"):
         return table.require(mapped)
     for column in [c for c in table.columns if c not in found.values() and "(unused)" not in c]:
         labels = pd.unique(table.text(column))
+        if len(labels) and _flagged_first(column, labels) is not None:
+            return column
         if not len(labels) or not all(is_screen_label(x) for x in labels):
             continue
         named = names.means(column, "screen", names.PROGRAMME) and names.key(column) != "type"

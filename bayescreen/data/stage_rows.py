@@ -12,6 +12,9 @@ from bayescreen.data import stages
 from bayescreen.data.cells import as_text, name_rows
 from bayescreen.data.table import Table
 
+#: With this many cases, a coincidence between two rows, or none in a stage, is hard to believe.
+_MANY = 10
+
 
 def cells_of(frame: pd.DataFrame, keys: Sequence[str]) -> Array:
     """Number the sets of rows that agree in `keys`, in the order in which they appear."""
@@ -58,11 +61,17 @@ def by_stage(
         else:
             table.note("Cases in a total that are in no stage's row are of unknown stage.")
     wide["unknown"] = wide["unknown"].add(rest.where((rest > 0) | ~split), fill_value=0)
-    if wide.loc[split, ["early", "late"]].isna().any(axis=None):
+    lacking = split & wide[["early", "late"]].isna().any(axis=1)
+    if (many := lacking & (wide[["early", "late"]].sum(axis=1) >= _MANY)).any():
+        table.warn(
+            f"beside {name_rows(table.rows[many.to_numpy()[cell]])} there is no row for the other "
+            "stage, which is taken to have no cases. Add its row, with 0 if that is so."
+        )
+    if lacking.any():
         table.note("A stage with no row beside the other stages has no cases.")
         wide.loc[split, ["early", "late"]] = wide.loc[split, ["early", "late"]].fillna(0)
     staged = wide[["early", "late"]].sum(axis=1).to_numpy()[cell]
-    if (total := (labels == "") & (cases == staged) & (cases >= 10)).any():
+    if (total := (labels == "") & (cases == staged) & (cases >= _MANY)).any():
         table.warn(
             f"the cases with a blank stage in {name_rows(table.rows[total])} are as many as the "
             "staged ones, and are added to them. If they are the total, write 'all' as the stage."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -119,7 +120,7 @@ def read_stages(table: Table, column: str, options: Options) -> Array:
         try:
             stages[k] = classify(text, options.late_from)
         except ValueError as cause:
-            if not (options.ignore_stage and meaning(text)):
+            if not options.ignore_stage:
                 table.refuse(codes == k, f"{{}} {cause}", column)
             stages[k] = "early"  # any known stage serves, since they will be added up
     if not options.ignore_stage and any(labels != stages):
@@ -154,7 +155,9 @@ def stage_column(table: Table, found: Mapping[str, str], options: Options) -> st
 
 
 def _spaced(label: str) -> str:
-    return " ".join(label.lower().replace("_", " ").split())
+    return " ".join(
+        unicodedata.normalize("NFKC", label).lower().rstrip(".").replace("_", " ").split()
+    )
 
 
 def _span(text: str) -> Span | None:

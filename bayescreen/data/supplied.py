@@ -10,12 +10,12 @@ import numpy as np
 from bayescreen.arrays import Array
 from bayescreen.data import bands, names
 from bayescreen.data.cells import labelled, listing, name_rows
-from bayescreen.data.durations import UNITS
+from bayescreen.data.durations import UNITS, years
 from bayescreen.data.options import Options
 from bayescreen.data.table import DASH, Table
 from bayescreen.errors import InputError
 
-_RANGE = re.compile(rf"([\d.]+) ?([a-z]*?){DASH}<? ?([\d.]+) ?([a-z]*)")
+RANGE = re.compile(rf"([\d.]+) ?([a-z]*?){DASH}<? ?([\d.]+) ?([a-z]*)")
 _NO_SCREEN = re.compile(r"(first|prevalent|initial|never|no previous)( screen(ed|ing)?)?")
 
 
@@ -35,7 +35,7 @@ def band_or_argument(table: Table, found: Mapping[str, str], options: Options) -
     start, end = np.full((2, len(table)), np.nan)
     if "age" in found:
         read = bands.closed(table, found["age"], bands.read_bands(table, found), options.last_age)
-        start, end = read.start, read.end
+        start, end = _from_first_age(table, found["age"], read, options), read.end
     if options.age is None:
         return bands.Bands(start, end)
     # This checks the option, and that it agrees with the table.
@@ -77,13 +77,25 @@ def read_previous(
     return previous
 
 
+def _from_first_age(table: Table, column: str, ages: bands.Bands, options: Options) -> Array:
+    """Start a band such as "under 50" at the first age, since nobody is screened from birth."""
+    from_birth = np.array([bands.has_no_start(text) for text in table.text(column)], dtype=bool)
+    if not from_birth.any():
+        return ages.start
+    first_age = np.inf if options.first_age is None else years(options.first_age)
+    cause = "{} has no lower end. Write the band with both ends, as in 45-49."
+    table.refuse(from_birth & (ages.end <= first_age), cause, column)
+    table.note(f"A band with no lower end starts at the first age, {first_age:g}.")
+    return np.where(from_birth, first_age, ages.start)
+
+
 def _times_or_ranges(table: Table, column: str) -> Array:
     """Read times in years, with a range such as 18-30m at its middle."""
     codes, labels = labelled(table.cells[column])
     read = {text: np.nan for text in labels if _NO_SCREEN.fullmatch(text.lower())}
     middles = {}
     for text in labels:
-        if (match := _RANGE.fullmatch(text.lower())) and (match[2] or match[4]) in ("", match[4]):
+        if (match := RANGE.fullmatch(text.lower())) and (match[2] or match[4]) in ("", match[4]):
             per_year = UNITS.get(match[4], np.nan) if match[4] else names.per_year(column)
             if float(match[1]) < float(match[3]) and per_year > 0:
                 middles[text] = (float(match[1]) + float(match[3])) / 2 / per_year

@@ -17,7 +17,7 @@ from bayescreen.data.durations import OLDEST
 from bayescreen.data.options import Options, spelt
 from bayescreen.data.stage_rows import cells_of
 from bayescreen.data.table import Table
-from bayescreen.data.totals import means_everyone
+from bayescreen.data.totals import means_everyone, without_last_total
 from bayescreen.files import PathLike, write_csv
 
 COLUMNS = ["years", "survival", "stage", "age", "age_end", "se"]
@@ -66,7 +66,7 @@ class SurvivalTable:
 
 def read_survival(table: Table, options: Options, weights: Table | None = None) -> SurvivalTable:
     """Interpret and check a survival table. `weights` has the cases behind each of its curves."""
-    table = survival_columns.one_row_a_time(table, options)
+    table = survival_columns.one_row_a_time(_without_total(table), options)
     found = survival_columns.match(table, options)
     stage_column = registry.stage_column(table, found, options)
     groups = registry.group_columns(table, {*found.values(), stage_column})
@@ -84,7 +84,8 @@ def read_survival(table: Table, options: Options, weights: Table | None = None) 
         years=survival_columns.read_years(table, found["years"]),
         **{column: table.text(column) for column in groups},
     )
-    frame["curve"] = cells_of(frame, ["age", "age_end", "label", *groups])
+    spelt_alike = frame.assign(label=frame["label"].map(names.key))
+    frame["curve"] = cells_of(spelt_alike, ["age", "age_end", "label", *groups])
     table, frame = _wanted_stages(table, frame, stage_column, options)
     frame = survival_columns.with_survival(table, found, frame)
     if weights is not None:
@@ -97,6 +98,12 @@ def read_survival(table: Table, options: Options, weights: Table | None = None) 
     return SurvivalTable(
         table=curves, name=table.name, notes=tuple(table.notes), warnings=tuple(table.warnings)
     )
+
+
+def _without_total(table: Table) -> Table:
+    """Leave out a last row of sums, but not a curve for the total of all stages."""
+    has_blank = any(not table.text(column)[-1] for column in table.columns)
+    return without_last_total(table) if has_blank else table
 
 
 def _by_age(table: Table, found: Mapping[str, str]) -> tuple[Table, pd.DataFrame]:

@@ -27,7 +27,7 @@ _SIGNS = {
     ),
     "previous": (
         r"\bsince\b|\b(prev|previous|prior|preceding|last) (screen|round|exam|mammo|test)"
-        r"|^(prev|gap)\b",
+        r"|^(prev|gap)\b|\bscreening interval\b",
         "the time since the screen before",
     ),
     "years_to_next": (
@@ -73,6 +73,11 @@ def group_columns(further: Mapping[str, Array]) -> list[str]:
     return groups
 
 
+def suggests(column: str, ours: str) -> bool:
+    """Whether a name suggests ``previous``, or another of the columns that bear on the model."""
+    return bool(re.search(_SIGNS[ours][0], " ".join(names.words(column))))
+
+
 def refuse_unread_interval_cancers(table: Table, found: Mapping[str, str]) -> None:
     """Refuse to take nobody as followed while a further column may hold the interval cancers."""
     for column in _left(table, found):
@@ -88,11 +93,14 @@ def refuse_unread_interval_cancers(table: Table, found: Mapping[str, str]) -> No
             raise table.error(f"{cause} If no screen was followed, remove that column.")
 
 
-def warn_of_unused(table: Table, found: Mapping[str, str], kind: str) -> None:
+def warn_of_unused(
+    table: Table, found: Mapping[str, str], kind: str, *, ignore_stage: bool = False
+) -> None:
     """Warn of each further column that seems to hold something that the model needs."""
+    said = " ".join(table.warnings)
     for column in _left(table, found):
         text = " ".join(names.words(column))
-        if is_derived(column) or names.is_stage(column) or not any(table.text(column)):
+        if is_derived(column) or _is_empty(table.cells[column]):
             continue
         for ours in [name for name in _NEEDS[kind] if name not in found]:
             pattern, what = _SIGNS[ours]
@@ -104,19 +112,22 @@ def warn_of_unused(table: Table, found: Mapping[str, str], kind: str) -> None:
                 break
         else:
             if kind in ("counts", "programme") and _counts(table, column):
-                _warn_of_more_cases(table, found, column, text)
+                _warn_of_more_cases(
+                    table, found, column, text, ignore_stage or repr(column) in said
+                )
 
 
-def _warn_of_more_cases(table: Table, found: Mapping[str, str], column: str, text: str) -> None:
-    if (
-        re.search(r"\b(dcis|in situ|non invasive)\b", text)
-        and "invasive" in found["screen_detected"].lower()
-    ):
+def _warn_of_more_cases(
+    table: Table, found: Mapping[str, str], column: str, text: str, stage_settled: bool
+) -> None:
+    detected = found["screen_detected"]
+    in_situ = re.search(r"\b(dcis|in situ|non invasive)\b", text)
+    if in_situ and ("invasive" in detected.lower() or not re.search("detected|interval", text)):
         table.warn(
-            f"{column!r} is not used, so the model is of invasive cancer alone. To count both, "
-            f"name it 'Screen-detected DCIS'; if not, {_TO_SILENCE}."
+            f"{column!r} is not used. If its cases are not among {detected!r}, and should count, "
+            f"give {mapping('screen_detected', f'{detected} + {column}')}; if not, {_TO_SILENCE}."
         )
-    elif re.search(r"\b(late|advanced|unstaged)\b", text):
+    elif re.search(r"\b(late|advanced|unstaged|stage)\b", text) and not stage_settled:
         table.warn(
             f"{column!r} is not used, but may count cases by stage. If so, map it with --column to "
             f"screen_detected_late, interval_cancers_late, or their _unstaged; if not, "
@@ -131,6 +142,10 @@ def _warn_of_more_cases(table: Table, found: Mapping[str, str], column: str, tex
 
 def _left(table: Table, found: Mapping[str, str]) -> list[str]:
     return [c for c in table.columns if c not in found.values() and "(unused)" not in c]
+
+
+def _is_empty(cells: Array) -> bool:
+    return bool((pd.isna(cells) | (cells == "")).all())
 
 
 def _counts(table: Table, column: str) -> bool:

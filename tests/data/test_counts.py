@@ -288,3 +288,29 @@ def test_a_column_for_all_rounds_is_a_total(write, total):
     assert read(write(text), age=55, years_to_next=1).screen_detected == 13
     with pytest.raises(InputError, match=f"row 3, column '{total}': the total is 14"):
         read(write(text.replace("13", "14")), age=55, years_to_next=1)
+
+
+def test_a_header_that_says_before_is_no_time(write, advice):
+    path = write("Round,Screened,Interval cancers since last round,Detected\n1,900,0,7\n2,800,2,4")
+    data = read(path, age=55, years_to_next=1)
+    assert data.table["years_to_next"].tolist() == [1, 1]
+    assert advice(data.warnings[0]) == {"interval_cancers": "before"}
+
+
+def test_named_years_of_follow_up(write):
+    rows = "1,900,9,2\n2,800,7,1\nFollow-up year 1,0,0,4\nFollow-up year 2,0,0,5\n"
+    path = write("Round,Screened,Detected,Interval cancers\n" + rows)
+    assert read(path, age=55, years_to_next=2).table.iloc[1, 4:].tolist() == [10, 4]
+
+
+def test_further_cases_beside_the_screen_detected_are_a_warning(trial, advice):
+    frame = trial.assign(DCIS=10)
+    assert read(frame, **advice(read(frame).warnings[0])).screen_detected == 251 + 30
+    assert "screen_detected_late" in read(trial.assign(**{"Of which advanced": 5})).warnings[0]
+    assert not read(trial.assign(**{"DCIS (unused)": 10, "Recalled": 500})).warnings
+
+
+def test_a_band_with_no_lower_end_is_not_taken_from_birth(trial):
+    with pytest.raises(InputError, match="'<50' has no lower end"):
+        read(trial.assign(age="<50"))
+    assert "wider than 15 years" in read(trial.assign(age="40-64")).warnings[0]

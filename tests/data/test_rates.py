@@ -171,3 +171,24 @@ def test_people_and_person_years_are_told_apart(write, advice):
     path = write(HEADER + rows.format(900, 900))
     (warning,) = read(path).warnings
     assert read(path, **advice(warning)).table["exposure"].tolist() == [900, 1800]
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "later"),
+    [
+        ("first_screen", 1, 0),
+        ("Incident?", "no", "yes"),
+        ("History", "Never screened", "Screened before"),
+    ],
+)
+def test_a_flag_may_give_the_type_of_screen(write, name, first, later):
+    path = write(
+        HEADER.replace("\n", f",{name}\n") + f"screen,,,9,900,{first}\nscreen,,,4,800,{later}"
+    )
+    assert read(path, previous=2).table["previous"].fillna(0).tolist() == [0, 2]
+
+
+def test_one_column_may_hold_the_periods(write):
+    text = "source,Months since screen,cases,exposure\nscreen,,9,900\ninterval,0-11,2,890\n"
+    table = read(write(text + "interval,12-23,3,880\n")).table
+    assert table[["start", "end"]].to_numpy().tolist() == [[0, 0], [0, 1], [1, 2]]

@@ -246,3 +246,29 @@ def test_real_seer_stat_incidence(shared):
     assert table["cases"][:3].tolist() == [1653 + 53620 + 25208, 18760, 2557 + 8976]
     with pytest.raises(InputError, match="incidence with no age"):
         read(folder / "prostate.grade.dic")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Age,Localized,Regional,Distant,Unstaged,Population\n50-54,10,12,30,4,50123",
+        "age,cases,cases_late,cases_unstaged,population\n50-54,56,30,4,50123",
+        "age,stage,cases,population\n50-54,all,56,50123\n50-54,early,22,\n50-54,late,30,",
+    ],
+)
+def test_layouts_of_incidence_by_stage(write, text, reads_back):
+    data = read(write(text), late_from="distant")
+    assert data.table.set_index("stage")["cases"].to_dict() == {
+        "early": 22,
+        "late": 30,
+        "unknown": 4,
+    }
+    assert (data.people, data.without_stage().table["cases"].tolist()) == (50123, [56])
+    reads_back(data)
+
+
+def test_a_stage_with_no_row_is_a_warning(write):
+    assert (
+        "no row for the other stage"
+        in read(write("age,stage,cases,pop\n50-54,late,30,9000")).warnings[0]
+    )

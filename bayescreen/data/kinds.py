@@ -1,0 +1,142 @@
+"""Telling from a table's columns what kind of data it holds, and which options that kind takes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from bayescreen.data import names
+from bayescreen.data.cases import STAGE_COLUMNS
+from bayescreen.data.cells import listing, show
+from bayescreen.data.incidence import is_incidence
+from bayescreen.data.life_columns import is_life_table
+from bayescreen.data.options import Options, spelt
+from bayescreen.data.programme import is_programme
+from bayescreen.data.survival_columns import is_survival
+from bayescreen.data.table import Table
+from bayescreen.errors import HalfOfHistoriesError, InputError, unknown
+
+#: Kind -> the columns that mark it; "|" separates alternatives.
+_MARKS = {
+    "counts": ["round", "screened", "screen_detected", "interval_cancers"],
+    "rates": ["source", "start", "end", "cases", "exposure"],
+    "histories": ["id", "age_assess|age_endpoint|endpoint_type|date_assess|date_endpoint"],
+    "life table": ["age", "qx|hazard"],
+}
+_VOCABULARIES = {
+    "counts": names.COUNTS,
+    "rates": names.RATES,
+    "histories": names.HISTORIES,
+    "life table": names.LIFE_TABLE,
+}
+#: Kind -> the columns that may be mapped.
+_COLUMNS = {
+    "counts": [*names.COUNTS, *STAGE_COLUMNS, "previous", "stage"],
+    "programme": [*names.PROGRAMME, *STAGE_COLUMNS, "round", "stage"],
+    "histories": [*names.HISTORIES, *names.WIDE, "stage"],
+    "rates": [*names.RATES, "round", "stage"],
+    "incidence": [*names.INCIDENCE, "stage"],
+    "life table": [*names.LIFE_TABLE],
+    "survival table": [*names.SURVIVAL, "stage"],
+}
+_OF_SCREENS = ["age", "years_to_next", "last_age", "age_at", "interval_cancers", "late_from"]
+#: Kind -> the options that it takes.
+_OPTIONS = {
+    "counts": [*_OF_SCREENS, "previous"],
+    "programme": [*_OF_SCREENS, "first_age", "previous"],
+    "histories": ["late_from"],
+    "rates": ["age", "first_age", "last_age", "previous", "late_from"],
+    "incidence": ["last_age", "late_from"],
+    "life table": [],
+    "survival table": ["late_from"],
+}
+
+
+def kind_of(table: Table, options: Options) -> str | None:
+    """Name the kind whose columns the table has most nearly, if it has at least half."""
+    shares = {}
+    for kind, marks in _MARKS.items():
+        given = dict(options.columns)
+        if kind == "counts" and "screen" in given:
+            given["round"] = given.pop("screen")
+        found = table.recognise(_VOCABULARIES[kind], given)
+        shares[kind] = sum(any(n in found for n in mark.split("|")) for mark in marks) / len(marks)
+    # Any table may have an age, so that alone makes no life table.
+    shares["life table"] //= 1
+    best = max(shares, key=lambda kind: shares[kind])
+    if shares[best] < 0.75 or best == "rates":
+        if shares[best] < 1 and is_survival(table, options):
+            return "survival table"
+        if is_incidence(table, options):
+            return "incidence"
+        if shares[best] < 0.5 and (
+            is_life_table(table) or {"qx", "hazard", "lx"} & set(options.columns)
+        ):
+            return "life table"
+    if shares[best] < 0.5:
+        return None
+    return "programme" if best == "counts" and is_programme(table, options) else best
+
+
+def check_names(columns: Mapping[str, str]) -> None:
+    """Refuse a mapping to a name that no kind has."""
+    ours = dict.fromkeys(name for each in _COLUMNS.values() for name in each)
+    for name, theirs in columns.items():
+        if name not in ours:
+            hint = " Our name comes first, then yours." if theirs in ours else ""
+            raise InputError(f"{unknown('column', name, ours)}{hint}")
+        if list(columns.values()).count(theirs) > 1:
+            raise InputError(f"the column {theirs!r} is mapped twice.")
+
+
+def settle_kind(tables: list[Table], options: Options) -> str:
+    """Name the kind of one table, or of the two of histories, or refuse."""
+    table = tables[0]
+    kind = "histories" if len(tables) == 2 else kind_of(table, options)
+    if kind is None:
+        for theirs in options.columns.values():
+            table.require(theirs)
+        raise table.error(
+            "cannot tell what this table holds from its columns, "
+            f"{listing([*map(show, table.columns)], 20)}. Counts have round, screened and "
+            "screen_detected, and a programme's table has screen for round; histories have id and "
+            "age_assess; rates have source, start, end, cases and exposure; incidence has age, "
+            "cases and population; a life table has age and qx; a survival table has years and "
+            "survival. Rename the columns, or map them with columns= (--column)."
+        )
+    return kind
+
+
+def applicable(tables: list[Table], kind: str, options: Options) -> Options:
+    """Keep the options and mapped columns that suit one of several data sets."""
+    half = kind == "histories" and len(tables) == 1
+    columns = {
+        ours: theirs
+        for ours, theirs in options.columns.items()
+        if ours in _COLUMNS[kind] and (half or any(table.has(theirs) for table in tables))
+    }
+    unsuited: dict[str, Any] = {name: None for name in options.given if name not in _OPTIONS[kind]}
+    return replace(options, columns=columns, **unsuited)
+
+
+def check_usable(tables: list[Table], kind: str, options: Options) -> None:
+    """Refuse an option or a mapped column that this data set cannot take."""
+    table = tables[0]
+    for theirs in options.columns.values():
+        if kind != "life table" and not any(each.has(theirs) for each in tables):
+            if kind == "histories" and len(tables) == 1:
+                raise HalfOfHistoriesError(
+                    f"{table.name}: there is no column {theirs!r}. Give the table of screens or "
+                    "persons that has it too, or mend the name."
+                )
+            table.require(theirs)
+    if len(tables) == 1:
+        table.need_rows()
+    unusable = [name for name in options.columns if name not in _COLUMNS[kind]]
+    unusable += [name for name in options.given if name not in _OPTIONS[kind]]
+    if unusable:
+        cause = f"this is read as {kind}, where {unusable[0]} cannot be given."
+        if kind == "counts" and unusable[0] in (*_OPTIONS["programme"], *_COLUMNS["programme"]):
+            cause += f" If its ages are those at the screen, give {spelt('age_at', 'screen')}."
+        raise table.error(cause)

@@ -1,0 +1,60 @@
+import json
+
+import pytest
+
+from bayescreen.cli import main
+
+PROGRAMME = (
+    "Age,Screen,Screened,Detected,Interval cancers\n50+,First,900,7,2\n50+,Subsequent,800,4,1\n"
+)
+
+
+@pytest.fixture
+def run(capsys):
+    def command(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([*map(str, arguments)])
+        return stopped.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_check_shows_the_kind_and_the_warnings(write, run):
+    arguments = [
+        "check",
+        write(PROGRAMME),
+        "--first-age",
+        50,
+        "--last-age",
+        69,
+        "--years-to-next",
+        "24m",
+    ]
+    status, out, _ = run(*arguments, "--json")
+    result = json.loads(out)
+    assert (status, result["kind"], result["screen_detected"]) == (0, "programme", 11)
+    (warning,) = result["warnings"]
+    assert f"Warning: {warning}" in run(*arguments)[1]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--age-at", "exit"], "takes entry or screen"),
+        (["--interval-cancers", "during"], "takes after or before"),
+        (["--first-age", "young"], "takes an age in years"),
+        (["--late-from", "V"], "takes a stage such as III"),
+    ],
+)
+def test_a_bad_flag_exits_with_2(write, run, flags, message):
+    status, _, error = run("check", write(PROGRAMME), *flags)
+    assert status == 2
+    assert message in error
+
+
+def test_a_column_that_is_selected_twice_takes_both_values(write, run):
+    path = write(
+        "age,cases,population,year\n" + "".join(f"50-54,{k},900{k},200{k}\n" for k in (1, 2, 4))
+    )
+    out = run("check", path, "--select", "year=2001", "--select", "year=2004", "--json")[1]
+    assert json.loads(out)["cases"] == 5
