@@ -29,7 +29,9 @@ _ENDPOINT_WORDS = {
     r"|(other( cause)?|non cancer) death|emigra\w+|migrated|moved( away| out| abroad)?"
     r"|alive( .*(end.*|free|no cancer|without cancer))?|living|lost( to (follow ?up|fu))?|ltfu"
     r"|loss to follow ?up|withdr[ae]w\w*|end( of)? (study|follow ?up|observation|trial)"
-    r"|(study|follow ?up) end(ed)?|(admin\w* |right )?censor\w*( (at|on|for|due|by|end|alive|dead|death)\b.*)?|no (cancer|event|diagnosis)"
+    r"|(study|follow ?up) end(ed)?"
+    r"|(admin\w* |right )?censor\w*( (at|on|for|due|by|end|alive|dead|death)\b.*)?"
+    r"|no (cancer|event|diagnosis)"
     r"|(cancer|disease|event) free|healthy|none",
 }
 _RESULTS = {

@@ -63,9 +63,11 @@ def read_text(
     if usual and len(raw) > _LARGE and (grid := _regular(raw, head, name)):
         return grid
 
+    lines: Iterable[str] = stream
     if declared:
+        # An empty line in its place keeps the rows' numbers.
         stream.readline()
-    lines = itertools.chain([""] * bool(declared), stream)
+        lines = itertools.chain([""], stream)
     blocks: list[list[Array]] = []
     numbers, fields = [], []
     width = height = 0
