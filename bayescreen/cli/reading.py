@@ -110,7 +110,9 @@ def _read(
         list[str],
         Argument(metavar="DATA...", help="A file, the two history files, or an example's name."),
     ],
-    age: Annotated[str | None, _meaning("The age, such as 55 or 50-59.", "AGE")] = None,
+    age: Annotated[
+        str | None, _meaning("The age, if no column has it, such as 55 or 50-59.", "AGE")
+    ] = None,
     years_to_next: Annotated[
         str | None, _meaning("The time to the next screen, such as 2 or 18m.", "TIME")
     ] = None,
@@ -125,11 +127,14 @@ def _read(
         str | None, _meaning("The oldest age in an open band: with 74, 70+ is 70-74.", "AGE")
     ] = None,
     age_at: Annotated[
-        str | None, _meaning("What the age is. Default: as the table shows.", "entry|screen")
+        str | None,
+        _meaning("Whether ages are at entry or at the screen. Default: detected.", "entry|screen"),
     ] = None,
     interval_cancers: Annotated[
         str | None,
-        _meaning("Whether they follow their row's screen. Default: after.", "after|before"),
+        _meaning(
+            "Whether interval cancers follow their row's screen. Default: after.", "after|before"
+        ),
     ] = None,
     late_from: LateFrom = None,
     sheet: Annotated[

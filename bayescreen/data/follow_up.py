@@ -14,7 +14,7 @@ import pandas as pd
 from bayescreen.arrays import Array
 from bayescreen.data import names
 from bayescreen.data.cases import STAGE_COLUMNS, Part
-from bayescreen.data.cells import name_rows
+from bayescreen.data.cells import labelled, name_rows
 from bayescreen.data.options import Options, spelt
 from bayescreen.data.rounds import read_rounds
 from bayescreen.data.supplied import read_previous
@@ -39,7 +39,8 @@ def read_periods(table: Table, found: Mapping[str, str]) -> Array:
 
 
 def _follow_up_years(table: Table, found: Mapping[str, str]) -> Array:
-    return np.array([bool(_FOLLOW_UP_YEAR.fullmatch(x)) for x in table.text(found["round"])])
+    codes, labels = labelled(table.cells[found["round"]])
+    return np.array([bool(_FOLLOW_UP_YEAR.fullmatch(label)) for label in labels])[codes]
 
 
 def fill_unscreened(table: Table, found: Mapping[str, str], parts: list[Part]) -> None:

@@ -249,7 +249,8 @@ def _is_yearly(table: Table, column: str, whole: Array, width: Array, *, banded:
         return True
     wide = np.isfinite(width) & (width > 1) & (whole > 0)
     if (rate := _beside(table, column, "hazard")) and wide.any():
-        ratio = np.median(whole[wide] / _values(table, "hazard", rate)[wide])
+        with np.errstate(divide="ignore"):
+            ratio = np.median(whole[wide] / _values(table, "hazard", rate)[wide])
         if 0.8 < ratio < 12:
             return bool(ratio < 1.5)
     if not banded and not re.search(r"\b(n|5|10)qx\b|x n\b", _text(column)):

@@ -182,11 +182,12 @@ def _check_history(table: Table, rates: Rates, found: Mapping[str, str], ages: b
     else:
         bands.warn_if_wide(table, ages, averaged=False)
         rate_screens.say_earlier_screens(table, frame, later, ages)
-    cause = (
-        "nobody of this age can have had such a screen, since the earlier ones would begin before "
-        "the first age. Check --first-age and the time since the previous screen."
-    )
-    table.refuse(np.array([not each for each in rates.screen_ages()]), cause, found.get("age"))
+    if "first_age" in frame or "screen_number" in frame:
+        cause = (
+            "nobody of this age can have had such a screen, since the earlier ones would begin "
+            "before the first age. Check --first-age and the time since the previous screen."
+        )
+        table.refuse(np.array([not each for each in rates.screen_ages()]), cause, found.get("age"))
 
 
 def _check_overlap(table: Table, frame: pd.DataFrame, further: list[str], column: str) -> None:

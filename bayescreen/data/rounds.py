@@ -43,6 +43,7 @@ _SUBSEQUENT = re.compile(
     r"|later|successive|followup|previouslyed|edbefore|(2|second)(or|and)?(more|later|subsequent|higher))"
     r"(regular|irregular)?s?"
 )
+_MOST_TYPES = 20
 _ANSWERS = dict.fromkeys(["1", "yes", "y", "true"], True)
 _ANSWERS |= dict.fromkeys(["0", "no", "n", "false"], False)
 _SKIPPED = re.compile(
@@ -120,12 +121,14 @@ def screen_type_column(table: Table, found: Mapping[str, str], options: Options)
     if mapped := options.columns.get("screen") or options.columns.get("round"):
         return table.require(mapped)
     for column in [c for c in table.columns if c not in found.values() and "(unused)" not in c]:
+        named = names.means(column, "screen", names.PROGRAMME) and names.key(column) != "type"
         labels = pd.unique(table.text(column))
+        if len(labels) > _MOST_TYPES and not named:
+            continue
         if len(labels) and _flagged_first(column, labels) is not None:
             return column
         if not len(labels) or not all(is_screen_label(x) for x in labels):
             continue
-        named = names.means(column, "screen", names.PROGRAMME) and names.key(column) != "type"
         if named or any(map(is_subsequent, labels)):
             return column
     return None

@@ -79,7 +79,8 @@ def read_previous(
 
 def _from_first_age(table: Table, column: str, ages: bands.Bands, options: Options) -> Array:
     """Start a band such as "under 50" at the first age, since nobody is screened from birth."""
-    from_birth = np.array([bands.has_no_start(text) for text in table.text(column)], dtype=bool)
+    codes, labels = labelled(table.cells[column])
+    from_birth = np.array([bands.has_no_start(text) for text in labels], dtype=bool)[codes]
     if not from_birth.any():
         return ages.start
     first_age = np.inf if options.first_age is None else years(options.first_age)

@@ -201,7 +201,12 @@ def _pooled(table: Table, parts: pd.DataFrame, stage_column: str | None) -> pd.D
         return parts
     labels = listing([*map(repr, parts["label"].unique())], 8)
     stage = parts["stage"].iloc[0]
-    if weight.isna().any() or not weight.any():
+    if (weight == 0).all():
+        raise table.error(
+            f"there are no cases of {labels} to pool as {stage} ({name_rows(parts['row'])}). Select "
+            f"other ages, or for a cancer that is not staged give {spelt('late_from', 'none')}."
+        )
+    if weight.isna().any():
         raise table.error(
             f"{labels} make up {stage} disease, but their curves cannot be pooled without the "
             "number of cases in each. Add a column n, or give a table of incidence by stage with "

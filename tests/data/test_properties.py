@@ -105,6 +105,24 @@ def rates(rng):
     )
 
 
+def programme(rng):
+    rows = [(50.0, 55.0, "first"), (50.0, 55.0, "subsequent"), (55.0, 65.0, "subsequent")]
+    return pd.DataFrame(rows, columns=["age", "age_end", "screen"]).assign(
+        screened=rng.integers(5000, 2_000_000, size=3),
+        screen_detected=rng.integers(1500, size=3),
+        interval_cancers=rng.integers(1500, size=3),
+        years_to_next=2.5,
+        previous=[np.nan, 2, 2],
+        first_age=50,
+    )
+
+
+def incidence(rng):
+    return pd.DataFrame({"age": [50, 55, 60], "age_end": [55, 60, 65]}).assign(
+        cases=rng.integers(3000, size=3), population=rng.integers(5000, 9_000_000, size=3)
+    )
+
+
 def life(rng):
     return pd.DataFrame({"age": np.arange(3.0) + 50, "hazard": rng.uniform(0, 0.2, 3).round(5)})
 
@@ -123,7 +141,7 @@ def histories(rng):
     return pd.DataFrame(rows, columns=[*names, "age_assess", "disease_detected"])
 
 
-@pytest.mark.parametrize("make", [counts, rates, life, histories])
+@pytest.mark.parametrize("make", [counts, programme, rates, incidence, life, histories])
 @seeded
 @given(seed=st.integers(0, 2**32), form=forms)
 def test_any_form_reads_back_equal(make, write, seed, form):
@@ -138,7 +156,7 @@ def test_any_form_reads_back_equal(make, write, seed, form):
     assert_frame_equal(table.rename(columns=str.lower), frame, check_dtype=False, check_exact=True)
 
 
-@pytest.mark.parametrize("make", [counts, rates, life, histories])
+@pytest.mark.parametrize("make", [counts, programme, rates, incidence, life, histories])
 @seeded
 @given(seed=st.integers(0, 2**32), junk=st.text(',;"\n\t -.0e9xé', max_size=3))
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(make, write, seed, junk):
