@@ -203,8 +203,9 @@ def _pooled(table: Table, parts: pd.DataFrame, stage_column: str | None) -> pd.D
     stage = parts["stage"].iloc[0]
     if (weight == 0).all():
         raise table.error(
-            f"there are no cases of {labels} to pool as {stage} ({name_rows(parts['row'])}). Select "
-            f"other ages, or for a cancer that is not staged give {spelt('late_from', 'none')}."
+            f"there are no cases of {labels} to pool as {stage} ({name_rows(parts['row'])}). "
+            "Select other ages, or for a cancer that is not staged give "
+            f"{spelt('late_from', 'none')}."
         )
     if weight.isna().any():
         raise table.error(
