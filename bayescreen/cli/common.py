@@ -94,9 +94,15 @@ def show(result: Any, document: Any = None) -> None:
 
 
 def show_table(
-    result: Any, heading: str, table: Any, brief: Any, out: Path | None, as_json: bool
+    result: Any,
+    heading: str,
+    table: Any,
+    brief: Any,
+    out: Path | None,
+    as_json: bool,
+    further: Mapping[str, Any] | None = None,
 ) -> None:
-    """Print `brief`, or all of `table` as JSON, and write it to `out` if given."""
+    """Print `brief` and any `further` tables, or `table` as JSON, and write that to `out`."""
     from bayescreen.display import shown
     from bayescreen.files import write_csv
 
@@ -109,8 +115,10 @@ def show_table(
     else:
         say(heading)
         say(shown(brief).to_string(index=False))
+        for title, each in (further or {}).items():
+            say(f"\n{title}\n{shown(each).to_string(index=False)}")
     remark(result.warnings, "Warning: ")
-    remark([*result.notes, *[f"Wrote {out}."] * bool(out)])
+    remark([*result.notes, f"Wrote {out}."] if out else result.notes)
 
 
 def check_out(path: Path | None, overwrite: bool) -> None:

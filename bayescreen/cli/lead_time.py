@@ -7,6 +7,8 @@ from typer import Option
 from bayescreen.cli import common, reading
 from bayescreen.cli import options as o
 
+_WHOM = "Whose lead time counts"
+
 
 def command(
     source: o.Source,
@@ -14,14 +16,22 @@ def command(
     stop: o.Stop = "80",
     every: o.Every = "6m,1y,2y",
     horizon: Annotated[
-        float | None, Option(help="Count disease that is clinical by this age. Default: stop.")
+        float | None,
+        o.flag("Those who are diagnosed by this age, such as 85. Default: stop.", "AGE", _WHOM),
     ] = None,
-    life_table: Annotated[str | None, Option(help=f"In place of a horizon: {o.LIFE_TABLE}")] = None,
+    life_table: Annotated[
+        str | None, o.flag(f"Or those diagnosed in life: {o.LIFE_TABLE}", "NAME|FILE", _WHOM)
+    ] = None,
     life_sheet: reading.LifeSheet = None,
     life_column: reading.LifeColumn = None,
     life_select: reading.LifeSelect = None,
     by_screen: Annotated[
-        bool, Option("--by-screen", help="Give Prorok's local lead time at each screen.")
+        bool,
+        Option(
+            "--by-screen",
+            help="Give Prorok's local lead time at each screen.",
+            rich_help_panel=o.OUTPUT,
+        ),
     ] = False,
     draws: o.Draws = None,
     given: o.Given = None,
@@ -30,7 +40,10 @@ def command(
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Give the lead time, in years, under each schedule."""
+    """Give the lead time, in years, under each schedule.
+
+    Try: bayescreen lead-time fit.nc --start 50 --stop 74 --every 1y,2y
+    """
     import bayescreen as bs
 
     common.check_out(out, overwrite)

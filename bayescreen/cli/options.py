@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
 _SAMPLING = "Sampling"
 
@@ -35,23 +36,33 @@ Sampler = Annotated[
     str, Option(metavar="nutpie|pymc", help="Whose NUTS to use.", rich_help_panel=_SAMPLING)
 ]
 
+SCHEDULES, OUTPUT = "Schedules", "Output"
+
+
+def flag(text: str, metavar: str, panel: str) -> OptionInfo:
+    """A flag with its placeholder, in a group of related ones."""
+    return Option(help=text, metavar=metavar, rich_help_panel=panel)
+
+
 Source = Annotated[
     str,
     Argument(metavar="SOURCE", help="A fit.nc, a fully fixed model file, or a model with --draws."),
 ]
-Draws = Annotated[Path | None, Option(help="A table of draws for the model's parameters.")]
+Draws = Annotated[
+    Path | None, Option(metavar="FILE", help="Draws of the model's parameters, such as draws.csv.")
+]
 Given = Annotated[
     list[str] | None,
-    Option(metavar="COLUMN=VALUE", help="A group or a covariate's value. May be repeated."),
+    Option(metavar="COLUMN=VALUE", help="A group or covariate, as sex=Male. May be repeated."),
 ]
-Start = Annotated[str, Option(help="Ages at the first screen, such as 45,50.")]
-Stop = Annotated[str, Option(help="Ages after which there is no screen.")]
-Every = Annotated[str, Option(help="Times between screens, such as 6m,1y,2y.")]
+Start = Annotated[str, flag("Ages at the first screen, such as 45,50.", "AGES", SCHEDULES)]
+Stop = Annotated[str, flag("Ages after which there is no screen, as 69,74.", "AGES", SCHEDULES)]
+Every = Annotated[str, flag("Times between screens, such as 6m,1y,2y.", "TIMES", SCHEDULES)]
 LIFE_TABLE = "us-female, us-male, or a file with age and qx or hazard."
-Interval = Annotated[float, Option(help="The probability within each equal-tailed interval.")]
+Interval = Annotated[float, flag("The probability within each interval, as 0.9.", "CHANCE", OUTPUT)]
 
 Folder = Annotated[Path | None, Option("--out", help="The folder for the results.")]
-Csv = Annotated[Path | None, Option("--out", help="Also write the table to this CSV file.")]
+Csv = Annotated[Path | None, flag("Also write the table, as to table.csv.", "FILE", OUTPUT)]
 Report = Annotated[bool, Option("--report/--no-report", help="Write report.html.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]

@@ -1,39 +1,107 @@
 """`bayescreen policies`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
+from typer.models import OptionInfo
 
 from bayescreen.cli import common, reading
 from bayescreen.cli import options as o
+from bayescreen.errors import InputError
+
+if TYPE_CHECKING:
+    from bayescreen.data import SurvivalTable
+    from bayescreen.inference.fit import Fit
+    from bayescreen.natural_history.outcomes.policies import Policies
+
+
+def _deaths(text: str, metavar: str) -> OptionInfo:
+    return o.flag(text, metavar, "Deaths and costs")
+
+
+def _survival(text: str, metavar: str) -> OptionInfo:
+    return o.flag(text, metavar, "Reading the survival table")
 
 
 def command(
     source: o.Source,
-    life_table: Annotated[str, Option(help=o.LIFE_TABLE)],
-    life_sheet: reading.LifeSheet = None,
-    life_column: reading.LifeColumn = None,
-    life_select: reading.LifeSelect = None,
+    life_table: Annotated[
+        str, Option(help=f"Deaths from other causes: {o.LIFE_TABLE}", metavar="NAME|FILE")
+    ],
     start: o.Start = "50",
     stop: o.Stop = "74",
     every: o.Every = "1y,2y",
-    specificity: Annotated[float | None, Option(help="From 0 to 1; adds false positives.")] = None,
-    attendance: Annotated[float, Option(help="The chance of attending each screen.")] = 1.0,
-    reference: Annotated[
-        str | None,
-        Option(help="Give differences from this policy: its row number from 1, or none."),
+    specificity: Annotated[
+        float | None, o.flag("Such as 0.9; adds false positives.", "CHANCE", o.SCHEDULES)
     ] = None,
-    by_screen: Annotated[bool, Option("--by-screen", help="Give a row for each screen.")] = False,
+    attendance: Annotated[
+        float, o.flag("The chance of attending each screen, such as 0.8.", "CHANCE", o.SCHEDULES)
+    ] = 1.0,
+    survival: Annotated[
+        Path | None,
+        _deaths("Survival after diagnosis, with years and survival; adds deaths averted.", "FILE"),
+    ] = None,
+    hazard_ratio: Annotated[
+        str | None,
+        _deaths(
+            "What detection at a screen does to the hazard of death, beyond stage: 0.8, a 95% "
+            "range such as 0.6-0.95, or the fit.nc of corrected survival. Default: 1.",
+            "X|LOW-HIGH|FIT",
+        ),
+    ] = None,
+    horizon: Annotated[
+        float | None,
+        _deaths(
+            "Count late diagnoses, deaths and costs up to this age, such as 85, and hold no "
+            "screens from it on. Default: for life.",
+            "AGE",
+        ),
+    ] = None,
+    costs: Annotated[
+        Path | None, _deaths("A TOML file of costs and disutilities; adds ICERs.", "FILE")
+    ] = None,
+    seed: Annotated[int, _deaths("For the draws of uncertain survival and costs.", "N")] = 0,
+    late_from: Annotated[
+        str | None,
+        _survival("The first late stage, such as III or distant; none gives one curve.", "STAGE"),
+    ] = None,
+    survival_sheet: Annotated[
+        str | None, _survival("The sheet or R object, if there are several.", "NAME")
+    ] = None,
+    survival_column: Annotated[
+        list[str] | None, _survival("Name a column by hand, such as survival=CSS.", "OURS=YOURS")
+    ] = None,
+    survival_select: Annotated[
+        list[str] | None, _survival("Read only these rows, such as Sex=Male.", "COLUMN=VALUE")
+    ] = None,
+    survival_weights: Annotated[
+        Path | None, _survival("Cases by stage, to pool the stages of a table with no n.", "FILE")
+    ] = None,
+    life_sheet: reading.LifeSheet = None,
+    life_column: reading.LifeColumn = None,
+    life_select: reading.LifeSelect = None,
     draws: o.Draws = None,
     given: o.Given = None,
+    reference: Annotated[
+        str | None,
+        o.flag("Give differences from this policy: its row from 1, or none.", "ROW", o.OUTPUT),
+    ] = None,
+    by_screen: Annotated[
+        bool, Option("--by-screen", help="Give a row for each screen.", rich_help_panel=o.OUTPUT)
+    ] = False,
     interval: o.Interval = 0.95,
     out: o.Csv = None,
-    report: Annotated[Path | None, Option(help="Also write this HTML report.")] = None,
+    report: Annotated[
+        Path | None, o.flag("Also write a report, such as policies.html.", "FILE", o.OUTPUT)
+    ] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Compare every combination of start, stop and interval, per 1,000 people."""
+    """Compare every combination of start, stop and interval, per 1,000 people.
+
+    Try: bayescreen policies fit.nc --life-table us-female --start 45,50 --every 1y,2y
+    """
     import bayescreen as bs
 
     common.check_out(out, overwrite)
@@ -41,7 +109,7 @@ def command(
     schedules = common.schedules(start, stop, every)
     rows = {str(i + 1): schedule for i, schedule in enumerate(schedules)} | {"none": None}
     if reference is not None and (by_screen or reference not in rows):
-        raise bs.InputError(
+        raise InputError(
             f"--reference takes none or a row number from 1 to {len(schedules)}, and does not go "
             "with --by-screen."
         )
@@ -51,7 +119,14 @@ def command(
         life_table=reading.life_table(life_table, life_sheet, life_column, life_select),
         specificity=specificity,
         attendance=attendance,
+        survival=_read_survival(
+            survival, late_from, survival_sheet, survival_column, survival_select, survival_weights
+        ),
+        hazard_ratio=_number_or_fit(hazard_ratio),
+        horizon=horizon,
+        costs=costs,
         given=common.pairs(given, "--given"),
+        random_seed=seed,
     )
     if report:
         bs.report(result, report)
@@ -61,5 +136,52 @@ def command(
         table = result.by_screen(interval)
         brief = table.loc[:, ~table.columns.str.endswith(("_lower", "_upper"))]
     else:
-        table, brief = result.summary(interval), result.overview(interval)
-    common.show_table(result, result.heading(interval), table, brief, out, json)
+        table, brief = result.summary(interval), result.diagnoses(interval)
+    if result.assumptions:  # the rows travel without their context
+        table = table.assign(assumptions=" ".join(result.assumptions))
+    further = {} if reference or by_screen else _further_tables(result, interval)
+    common.show_table(result, result.heading(interval), table, brief, out, json, further)
+
+
+def _further_tables(result: "Policies", interval: float) -> dict[str, object]:
+    tables: dict[str, object] = {}
+    if (benefits := result.benefits(interval)) is not None:
+        tables["Against no screening"] = benefits
+    if "cost" in result.draws:
+        heading = "Discounted costs and QALYs against no screening, and the cost of each QALY more"
+        tables[heading] = result.cost_effectiveness().overview(interval)
+    return tables
+
+
+def _read_survival(
+    path: Path | None,
+    late_from: str | None,
+    sheet: str | None,
+    column: list[str] | None,
+    select: list[str] | None,
+    weights: Path | None,
+) -> "SurvivalTable | None":
+    from bayescreen.data import survival_table
+
+    if path is None:
+        if late_from or sheet or column or select or weights:
+            raise InputError("--late-from and the flags --survival-... need --survival.")
+        return None
+    columns = common.pairs(column, "--survival-column")
+    rows = reading.selection(select, "--survival-select")
+    try:
+        return survival_table(
+            path, late_from=late_from, weights=weights, sheet=sheet, columns=columns, select=rows
+        )
+    except InputError as error:
+        raise InputError(reading.with_prefix(str(error), "survival")) from None
+
+
+def _number_or_fit(given: str | None) -> "str | Fit | None":
+    """Load a saved fit, or its folder. A number or a range is left for the library to read."""
+    import bayescreen as bs
+
+    if given is None:
+        return None
+    path = Path(given, "fit.nc") if Path(given, "fit.nc").is_file() else Path(given)
+    return bs.load(path) if path.suffix == ".nc" or path.is_file() else given

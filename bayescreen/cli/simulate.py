@@ -4,28 +4,69 @@ from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
+from bayescreen.errors import InputError
+
+_PROGRAMME = "A running programme"
+
+
+def _design(text: str, metavar: str) -> OptionInfo:
+    return o.flag(text, metavar, "Who is screened, and when")
 
 
 def command(
     model: Annotated[str, Argument(metavar="MODEL", help="A fully fixed model file, or a fit.nc.")],
-    out: Annotated[Path, Option(help="The CSV file to write.")],
-    ages: Annotated[str, Option(help="Ages at entry: 40-64, or 45,55.")] = "40-64",
-    people: Annotated[int, Option(help="People of each entry age.")] = 10_000,
-    rounds: Annotated[int, Option(help="Screens offered to each.")] = 10,
-    every: Annotated[str, Option(help="Time after each screen: one, or a list.")] = "1y",
-    attendance: Annotated[float, Option(help="The chance of attending each later screen.")] = 1.0,
-    dropout: Annotated[float, Option(help="The chance of leaving before each later one.")] = 0.0,
-    histories: Annotated[bool, Option("--histories", help="Write people, not counts.")] = False,
-    truth: Annotated[Path | None, Option(help="Also write each person's hidden truth.")] = None,
+    out: Annotated[Path, o.flag("The CSV file to write, such as trial.csv.", "FILE", o.OUTPUT)],
+    ages: Annotated[
+        str | None,
+        _design("Ages at entry, or a programme's ages: 45,55 or 50-69. Default: 40-64.", "AGES"),
+    ] = None,
+    people: Annotated[int, _design("People of each entry age.", "N")] = 10_000,
+    rounds: Annotated[int | None, _design("Screens offered in a trial. Default: 10.", "N")] = None,
+    every: Annotated[
+        str, _design("The time after each screen: 18m, or one for each, as 1y,2y,2y.", "TIMES")
+    ] = "1y",
+    attendance: Annotated[
+        float, _design("The chance of attending each later screen, such as 0.8.", "CHANCE")
+    ] = 1.0,
+    dropout: Annotated[
+        float, _design("The chance of leaving before each later screen, such as 0.05.", "CHANCE")
+    ] = 0.0,
+    programme: Annotated[
+        bool,
+        Option(
+            "--programme",
+            help="Write first and subsequent screens, by age at the screen.",
+            rich_help_panel=_PROGRAMME,
+        ),
+    ] = False,
+    first_age: Annotated[
+        int | None, o.flag("In place of --ages: the youngest, such as 50.", "AGE", _PROGRAMME)
+    ] = None,
+    last_age: Annotated[
+        int | None, o.flag("And the oldest, such as 69.", "AGE", _PROGRAMME)
+    ] = None,
+    band: Annotated[
+        int | None, o.flag("Years of age in each row. Default: 5.", "YEARS", _PROGRAMME)
+    ] = None,
+    histories: Annotated[
+        bool, Option("--histories", help="Write people, not counts.", rich_help_panel=o.OUTPUT)
+    ] = False,
+    truth: Annotated[
+        Path | None, o.flag("Also write each person's hidden truth here.", "FILE", o.OUTPUT)
+    ] = None,
     given: o.Given = None,
     seed: o.Seed = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Simulate a screening trial, person by person."""
+    """Simulate a screening trial or a running programme, person by person.
+
+    Try: bayescreen simulate truth.toml --programme --ages 50-69 --every 2y --out table.csv
+    """
     import bayescreen as bs
     from bayescreen.files import write_csv
 
@@ -33,13 +74,15 @@ def command(
     common.check_out(truth, overwrite)
     made = bs.simulate(
         common.read_source(model, None),
-        ages=ages,
+        ages=_ages(ages, first_age, last_age, programme),
         people=people,
         rounds=rounds,
         every=common.items(every),
         attendance=attendance,
         dropout=dropout,
         histories=histories,
+        programme=programme,
+        band=band,
         truth=truth is not None,
         given=common.pairs(given, "--given"),
         random_seed=seed,
@@ -54,3 +97,18 @@ def command(
     else:
         common.say(repr(data).strip("<>"))
     common.remark([*data.notes, f"Wrote {out}."])
+
+
+def _ages(ages: str | None, first: int | None, last: int | None, programme: bool) -> str:
+    """A programme's ages may be given by the flags with which its table is read, or by both."""
+    if first is None and last is None:
+        return ages or "40-64"
+    if not programme:
+        raise InputError("--first-age and --last-age need --programme. A trial takes --ages.")
+    if ages is None:
+        if first is None or last is None:
+            raise InputError("give --first-age and --last-age together, or --ages such as 50-69.")
+        return f"{first}-{last}"
+    if (first and not ages.startswith(str(first))) or (last and not ages.endswith(str(last))):
+        raise InputError(f"--first-age and --last-age must be the ends of --ages {ages}.")
+    return ages

@@ -39,7 +39,7 @@ def page(
             "Natural history", [curves, plot_onset(fit), plot_sojourn(fit), plot_sensitivity(fit)]
         ),
         _lead_time(leads),
-        *([policy_report.section(policies)] if policies else []),
+        *(policy_report.sections(policies) if policies else []),
     ]
     before = [Section("Sensitivity against sojourn", [trade, plot_ridge(fit)])]
     return sections.page(fit, "Onset, sojourn and sensitivity", results, before)

@@ -1,4 +1,8 @@
-"""Which policies give the most benefit for their burden, at each draw."""
+"""Which policies give the most benefit for their burden, at each draw.
+
+A policy is undominated if no other has more benefit for no more burden. It is efficient if it also
+lies on the upper convex hull of (burden, benefit), which Andrew's (1979) monotone chain finds.
+"""
 
 from __future__ import annotations
 

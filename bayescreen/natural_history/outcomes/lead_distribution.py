@@ -1,4 +1,9 @@
-"""One schedule's lead-time distribution, for each draw and averaged over draws."""
+"""One schedule's lead-time distribution, for each draw and averaged over draws.
+
+    P(lead time in dz) = Σₖ P(found at tₖ, clinical date in tₖ + dz, alive then) / P(diagnosed)
+
+`lead_time` gives the terms (Wu, Rosner and Broemeling 2007).
+"""
 
 from __future__ import annotations
 
@@ -11,13 +16,17 @@ from scipy.optimize import brentq
 from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.errors import InputError
-from bayescreen.natural_history.outcomes.course import Course, Tables, detected, detected_at
+from bayescreen.natural_history.outcomes.age_grid import AgeGrid, Expected
+from bayescreen.natural_history.outcomes.onset_tables import OnsetTables
+from bayescreen.natural_history.outcomes.screens import Detection, Screens
 from bayescreen.quadrature.mesh import INSTANT
 
 STATISTICS = (
     *("p_zero", "mean", "sd", "median", "mode"),
     *("detected_mean", "detected_sd", "detected_median"),
 )
+#: With a smaller chance of diagnosis than this, there is no lead time.
+NOBODY = 1e-14
 
 
 def bins(longest: float) -> Array:
@@ -51,20 +60,20 @@ def _mode(years: Array, density: Array) -> Array:
 
 
 class LeadDistribution:
-    """Gathers a schedule's lead time from a `Course`, a few draws at a time.
+    """Gathers a schedule's lead time from an `AgeGrid`, a few draws at a time.
 
     Its working quantity is, for each screen, the chance of being found there and of turning
     clinical by each later age, among those who would be diagnosed without screening.
     """
 
-    def __init__(self, course: Course, schedule: Schedule) -> None:
-        self.course = course
-        self.ages = schedule.ages[schedule.ages < course.life.end - INSTANT]
-        self.screens = course.position(self.ages)
-        self.longest = course.life.end - self.ages[0]
-        self.draws = {name: np.empty(len(course.sample)) for name in STATISTICS}
-        self._edges, self._weights = bins(self.longest), course.sample.weights
-        self._average = np.zeros(len(self.ages) * len(course.mesh.nodes))
+    def __init__(self, grid: AgeGrid, schedule: Schedule) -> None:
+        self.grid = grid
+        self.ages = schedule.ages[schedule.ages < grid.life.end - INSTANT]
+        self.screens = Screens.of([grid.position(self.ages)])
+        self.longest = grid.life.end - self.ages[0]
+        self.draws = {name: np.empty(len(grid.sample)) for name in STATISTICS}
+        self._edges, self._weights = bins(self.longest), grid.sample.weights
+        self._average = np.zeros(len(self.ages) * len(grid.mesh.nodes))
 
     @cached_property
     def _binned(self) -> sparse.csr_array:
@@ -73,7 +82,7 @@ class LeadDistribution:
     def _between(self, lower: Array, upper: Array) -> sparse.csr_array:
         """Weights on the working quantity that give the chance of a lead time in each range."""
         start, stop = ((self.ages[:, None] + each).ravel() for each in (lower, upper))
-        return self._over_screens(self.course.integrals(start, stop))
+        return self._over_screens(self.grid.between(start, stop))
 
     def _over_screens(self, weights: sparse.csr_array) -> sparse.csr_array:
         """Sum rows that run through the same lead times for one screen after another."""
@@ -82,25 +91,25 @@ class LeadDistribution:
         where = (row, screen * weights.shape[1] + entries.col)
         return sparse.coo_array((entries.data, where), (count, len(self._average))).tocsr()
 
-    def _found(self, tables: Tables) -> tuple[Array, Array]:
+    def _found(self, detection: Detection, moments: Expected) -> tuple[Array, Array]:
         """The working quantity, flat for each draw, and the chance that it is conditional on."""
-        diagnosed = tables.after[:, -1, 0, self.screens[0]]
-        if not np.all(diagnosed * (1 - tables.curves.indolent) > 1e-14):
+        diagnosed = moments.everyone[0, :, self.screens.knot[0]]
+        if not np.all(diagnosed * (1 - detection.tables.curves.indolent) > NOBODY):
             raise InputError(
                 f"under this model nobody is diagnosed between ages {self.ages[0]:g} and "
-                f"{self.course.life.end:g}, so there is no lead time."
+                f"{self.grid.life.end:g}, so there is no lead time."
             )
-        found = detected(tables.clinical, self.screens, tables.sensitivity)
+        found = detection.clinical_dates(self.grid.mesh.nodes)
         return found.reshape(len(found), -1), diagnosed
 
-    def add(self, draws: slice, tables: Tables) -> None:
-        """Take in some draws."""
-        found, diagnosed = self._found(tables)
+    def add(self, draws: slice, tables: OnsetTables, moments: Expected) -> None:
+        """Take in some draws, with their first three `AgeGrid.moments`."""
+        detection = Detection(self.screens, tables)
+        found, diagnosed = self._found(detection, moments)
         self._average += (self._weights[draws] / diagnosed) @ found
-        m0, m1, m2 = (
-            detected_at(tables.after, self.screens, tables.sensitivity) / diagnosed[:, None]
-        )
-        since = self.ages - self.course.life.start
+        missed = detection.missed(moments.after)
+        m0, m1, m2 = detection.found(missed, moments.if_late) / diagnosed[:, None]
+        since = self.ages - self.grid.life.start
         positive, mean = m0.sum(axis=1), (m1 - since * m0).sum(axis=1)
         square = (m2 - 2 * since * m1 + since**2 * m0).sum(axis=1)
         masses = np.array([self._binned @ each for each in found]) / diagnosed[:, None]
@@ -117,7 +126,7 @@ class LeadDistribution:
     @cached_property
     def predictive(self) -> dict[str, float]:
         """The statistics of the average of the draws' distributions."""
-        d, average = self.draws, self.course.sample.average
+        d, average = self.draws, self.grid.sample.average
         positive = 1 - average(d["p_zero"])
         moments = _moments(positive, average(d["mean"]), average(d["sd"] ** 2 + d["mean"] ** 2))
         masses = self._binned @ self._average
@@ -150,15 +159,18 @@ class LeadDistribution:
             weights = self._between(ends[:-1], ends[1:])
         else:
             ages = (self.ages[:, None] + years).ravel()
-            living = self.course.life.alive(ages) * (ages < self.course.life.end)
-            slopes = self.course.mesh.matrix(ages, derivative=True)
+            living = self.grid.life.alive(ages) * (ages < self.grid.life.end)
+            slopes = self.grid.mesh.matrix(ages, derivative=True)
             weights = self._over_screens(sparse.diags_array(living) @ slopes)
         if by_draw:
-            parts = (self._found(tables) for _, tables in self.course)
+            parts = (
+                self._found(Detection(self.screens, tables), self.grid.moments(tables, 1))
+                for _, tables in self.grid.tables()
+            )
             values = np.vstack([(weights @ found.T / diagnosed).T for found, diagnosed in parts])
             zero = self.draws["p_zero"][:, None]
         else:
-            values, zero = weights @ self._average, self.course.sample.average(self.draws["p_zero"])
+            values, zero = weights @ self._average, self.grid.sample.average(self.draws["p_zero"])
         if kind == "cdf":
             values = values.cumsum(axis=-1)[..., np.argsort(order)] + zero * (not among_detected)
         with np.errstate(invalid="ignore"):

@@ -1,10 +1,20 @@
-"""The lead time under a schedule: a point mass at zero and a piecewise density (Wu 2007)."""
+"""The lead time under a schedule (Wu, Rosner and Broemeling 2007, Biometrics 63:873).
+
+Among people who, unscreened, would be diagnosed between the first screen and a horizon T, a lead
+time z > 0 has density
+
+    Σₖ β(tₖ) ∫₀^tₖ w(x) m(x) q(tₖ + z − x) dx / P(diagnosed),      over screens with tₖ + z < T
+
+w is the density of onset, q that of the sojourn, β the sensitivity, and m(x) the chance that the
+screens between x and tₖ missed the disease. The rest is a point mass at zero. With a late stage,
+the clinical date of disease that turns late is the end of that stage; see `screens`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,17 +27,24 @@ from bayescreen.data import Schedule
 from bayescreen.display import Shown
 from bayescreen.errors import InputError, warn
 from bayescreen.natural_history.outcomes import sources
-from bayescreen.natural_history.outcomes.course import LAST_AGE, Course, Life, batches
-from bayescreen.natural_history.outcomes.lead_distribution import STATISTICS, LeadDistribution
+from bayescreen.natural_history.outcomes.age_grid import AgeGrid, batches
+from bayescreen.natural_history.outcomes.lead_distribution import (
+    STATISTICS,
+    LeadDistribution,
+)
+from bayescreen.natural_history.outcomes.lead_moments import lead_moments
+from bayescreen.natural_history.outcomes.life import LAST_AGE, Life
 from bayescreen.natural_history.outcomes.local import local_lead_time
 from bayescreen.natural_history.outcomes.schedules import as_schedules, describe_schedules, stack
-from bayescreen.natural_history.outcomes.sources import Given, Sample, Source
+from bayescreen.natural_history.outcomes.sources import Given, LifeTableSource, Sample, Source
 from bayescreen.priors.prior import number
 from bayescreen.progress import progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+__all__ = ["LeadTime", "lead_moments", "lead_time"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,9 +118,12 @@ class LeadTime(Shown):
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Plot each schedule's density, with its point mass at zero in the legend."""
-        from bayescreen.natural_history.outcomes.plots import plot_lead_time
+        from bayescreen.natural_history.outcomes import plots  # Matplotlib is slow to import
 
-        return plot_lead_time(self, ax)
+        table = self.summary()
+        reach = (table["detected_median"] * 4).max()
+        density = self.density(np.linspace(0, reach if reach > 0 else 1, 300))
+        return plots.lead_time(table, density, self, ax)
 
     def heading(self, interval: float = 0.95) -> str:
         return (
@@ -120,7 +140,7 @@ def lead_time(
     schedules: Schedule | Iterable[Schedule],
     *,
     horizon: float | None = None,
-    life_table: Any = None,
+    life_table: LifeTableSource | None = None,
     given: Given = None,
     progressbar: bool = True,
 ) -> LeadTime:
@@ -157,12 +177,13 @@ def lead_time(
             for batch in batches([schedules[i].ages for i in members]):
                 lot = {members[i]: schedules[members[i]] for i in batch}
                 knots = np.concatenate([each.ages for each in lot.values()])
-                course = Course(sample, knots, Life(knots.min(), end, table))
-                found |= {i: LeadDistribution(course, each) for i, each in lot.items()}
-                for draws, tables in course:
+                grid = AgeGrid(sample, knots, Life(knots.min(), end, table))
+                found |= {i: LeadDistribution(grid, each) for i, each in lot.items()}
+                for draws, tables in grid.tables():
+                    moments = grid.moments(tables, 3)
                     for i in lot:
-                        found[i].add(draws, tables)
-                        advance(len(tables.begun))
+                        found[i].add(draws, tables, moments)
+                        advance(len(tables))
     distributions = tuple(found[i] for i in range(len(schedules)))
     draws = xr.Dataset(
         {

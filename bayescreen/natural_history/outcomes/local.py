@@ -1,46 +1,52 @@
-"""Prorok's local lead time: the sojourn that remains to progressive disease found at one screen."""
+"""Prorok's local lead time: the sojourn that remains to progressive disease found at one screen.
+
+Without stages, its nth moment at a screen at age t is
+
+    ∫₀ᵗ w(x) m(x) E[(T − (t − x))₊ⁿ] dx / ∫₀ᵗ w(x) m(x) P(T > t − x) dx
+
+where T is the sojourn and m(x) the chance that the screens between x and t missed the disease.
+With stages T runs to the end of both, and late disease that is found has an exponential remainder.
+"""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from bayescreen.arrays import Array
 from bayescreen.data import Schedule
-from bayescreen.natural_history.disease import Curves
-from bayescreen.natural_history.outcomes.course import Course, Life, detected, detected_at
+from bayescreen.natural_history.outcomes.age_grid import AgeGrid
 from bayescreen.natural_history.outcomes.lead_distribution import bins, median_from
+from bayescreen.natural_history.outcomes.life import Life
+from bayescreen.natural_history.outcomes.onset_tables import OnsetTables
+from bayescreen.natural_history.outcomes.screens import Detection, Screens
 from bayescreen.natural_history.outcomes.sources import Sample
 from bayescreen.quadrature.mesh import gauss
 
 _LONGEST = 60.0
 
 
-def local_lead_time(sample: Sample, schedule: Schedule, interval: float) -> dict[str, Any]:
+def local_lead_time(sample: Sample, schedule: Schedule, interval: float) -> dict[str, Array]:
     """The mean, sd and median at each screen, as columns."""
     ages, edges = schedule.ages, bins(_LONGEST)
-    course = Course(sample, ages, Life(ages[0], ages[-1] + _LONGEST))
-    screens = course.position(ages)
-    later = sparse.block_diag([course.mesh.matrix(age + edges) for age in ages], format="csr")
+    grid = AgeGrid(sample, ages, Life(ages[0], ages[-1] + _LONGEST))
+    screens = Screens.of([grid.position(ages)])
+    later = sparse.block_diag([grid.mesh.matrix(age + edges) for age in ages], format="csr")
     mean, square, median = np.empty((3, len(sample), len(ages)))
     average = np.zeros((len(ages), len(edges)))
-    for draws, tables in course:
-        curves = tables.curves
-
-        def at_own_screen(table: Array, beta: Array = tables.sensitivity) -> Array:
-            return detected_at(np.ascontiguousarray(table[:, :, None]), screens, beta)[0]
-
-        found = at_own_screen(tables.begun[:, :, None] - tables.clinical_at_knots)
+    for draws, tables in grid.tables():
+        detection = Detection(screens, tables)
+        found = detection.found_early + detection.found_late
         found[found < 1e-14] = np.nan
-        for order, out in ((1, mean), (2, square)):
-            excess = course.at_knots(course.convolve(curves, _excess(curves, order)))
-            finite = np.isfinite(curves.sojourn_moment(order))[:, None]
-            out[draws] = np.where(finite, at_own_screen(excess), np.inf) / found
-        surfaced = detected(tables.clinical, screens, tables.sensitivity).reshape(len(curves), -1)
-        surfaced = (later @ surfaced.T).T.reshape(len(curves), len(ages), -1)
-        cdf = (surfaced - surfaced[..., :1]) / found[..., None]
+        for order, moment, excess in zip((1, 2), (mean, square), _excess(tables), strict=True):
+            total = detection.chance * detection.missed_at_screen(tables.integrate(excess))
+            if tables.late is not None:  # an exponential's first two moments are n μⁿ
+                total += detection.correction * order * tables.late.mean[:, None] ** order
+            finite = np.isfinite(tables.curves.sojourn_moment(order))[:, None]
+            moment[draws] = np.where(finite, total, np.inf) / found
+        dates = detection.clinical_dates(grid.mesh.nodes).reshape(len(tables), -1)
+        dates = (later @ dates.T).T.reshape(len(tables), len(ages), -1)
+        cdf = (dates - dates[..., :1]) / found[..., None]
         median[draws] = _median(edges, cdf)
         average += np.tensordot(sample.weights[draws], cdf, 1)
     table = sample.describe("mean", mean, interval) | sample.describe("median", median, interval)
@@ -57,21 +63,23 @@ def _median(edges: Array, cdf: Array) -> Array:
     return np.where(rows[:, -1] >= 0.5, found, np.nan).reshape(cdf.shape[:-1])
 
 
-def _excess(curves: Curves, order: int) -> Any:
-    """The function from lags u to the mean of (sojourn − u)₊ to a power; zero where infinite."""
-    first, second = (np.nan_to_num(curves.sojourn_moment(k), posinf=0)[:, None] for k in (1, 2))
+def _excess(tables: OnsetTables) -> tuple[Array, Array]:
+    """The means of (T − u)₊ and of its square at each lag u. They are junk where infinite."""
+    curves, lags = tables.curves, tables.integral.lag_mesh.nodes
+    mean, square = (np.nan_to_num(curves.sojourn_moment(n), posinf=0)[:, None] for n in (1, 2))
+    nodes, weights = gauss(3)
+    years = lags[:-1, None] + np.diff(lags)[:, None] * nodes
+    survival = 1 - curves.sojourn(years.ravel()).reshape(len(curves), *years.shape)
 
-    def excess(lags: Array) -> Array:
-        nodes, weights = gauss(3)
-        years = lags[:-1, None] + np.diff(lags)[:, None] * nodes
-        survival = 1 - curves.sojourn(years.ravel()).reshape(len(curves), *years.shape)
-        below = [
-            np.c_[
-                np.zeros(len(curves)), ((survival * years**k) @ weights * np.diff(lags)).cumsum(1)
-            ]
-            for k in (0, 1)
-        ]
-        beyond = first - below[0]
-        return beyond if order == 1 else second - 2 * below[1] - 2 * lags * beyond
+    def up_to_lags(values: Array) -> Array:
+        return np.c_[np.zeros(len(curves)), (values @ weights * np.diff(lags)).cumsum(axis=1)]
 
-    return excess
+    first = mean - up_to_lags(survival)
+    second = square - 2 * up_to_lags(survival * years) - 2 * lags * first
+    if tables.late is None:
+        return first, second
+    share, late_mean = tables.late.share[:, None], tables.late.mean[:, None]
+    early = 1 - curves.sojourn(lags)
+    # Those who are late, or will be, have a whole late stage ahead of them.
+    ahead = late_mean * (1 - tables.sojourn_curve - (1 - share) * early)
+    return first + ahead, second + 2 * late_mean * (share * first + ahead)

@@ -18,7 +18,7 @@ from bayescreen.natural_history.disease import Disease, groupings
 from bayescreen.natural_history.likelihood.binding import Binding
 from bayescreen.natural_history.likelihood.histories import HistoriesDesign
 from bayescreen.natural_history.likelihood.resolve import resolve
-from bayescreen.natural_history.outcomes.course import LAST_AGE
+from bayescreen.natural_history.outcomes.life import LAST_AGE
 from bayescreen.natural_history.outcomes.sources import Estimator, Source, as_draws
 from bayescreen.quadrature.mesh import gauss
 from bayescreen.quadrature.surface import PRECLINICAL, UNDIAGNOSED

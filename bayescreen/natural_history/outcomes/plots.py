@@ -1,78 +1,136 @@
-"""Plots of lead time and of policies."""
+"""Plots of lead time, policies and cost-effectiveness.
+
+Each takes a result's table, and the result itself for its warnings.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
+from bayescreen.display import Shown
 from bayescreen.errors import unknown
-from bayescreen.natural_history.outcomes.lead_time import LeadTime
-from bayescreen.natural_history.outcomes.policies import Policies
 from bayescreen.reporting import style
 
-_MOST_LINES, _MOST_LABELS = 7, 12
+MOST_LINES, _MOST_LABELS = 7, 12
+_PROJECTED = (
+    *("cancer_deaths", "deaths_averted", "mortality_reduction", "life_years_gained"),
+    *("cost", "qalys"),
+)
 _WORDS = {
     "early_detected": "cases found early",
     "screen_detected": "screen-detected cases",
+    "screen_detected_late": "late screen-detected cases",
     "overdiagnosed": "overdiagnosed cases",
     "lead_time_years": "years of lead time",
     "mean_lead_time": "mean lead time, years",
+    "late_stage": "late-stage diagnoses",
+    "late_stage_reduction": "fall in late-stage diagnoses",
+    "mortality_reduction": "fall in deaths from the cancer",
+    "life_years_gained": "life-years gained",
+    "qalys": "QALYs",
 }
+_THRESHOLD = "threshold, cost for each QALY"
+_THOUSANDS = FuncFormatter(lambda value, _: f"{value:,.10g}")
 
 
-def plot_lead_time(lead: LeadTime, ax: Axes | None = None) -> Figure:
+def lead_time(table: pd.DataFrame, density: xr.DataArray, result: Shown, ax: Axes | None) -> Figure:
     """Each schedule's predictive density, with its point mass in the legend."""
     ax = style.axes(ax, "lead time, years", "density, per year", (6.6, 4))
-    table = lead.summary()
-    reach = (table["detected_median"] * 4).max()
-    years = np.linspace(0, reach if reach > 0 else 1, 300)
-    for i, density in enumerate(lead.density(years)[:_MOST_LINES]):
+    years = density["years"].to_numpy()
+    for i, curve in enumerate(density[:MOST_LINES]):
         label = f"{table['schedule'][i]}: {table['p_zero'][i]:.0%} at zero"
-        ax.plot(years, density, label=style.text(label), **style.line(i))
+        ax.plot(years, curve, label=style.text(label), **style.line(i))
     ax.set(xlim=(0, years[-1]), ylim=(0, None))
-    return style.finish(ax, "Lead time" + _first(len(table)), style.caveat(lead))
+    return style.finish(ax, "Lead time" + _first(len(table)), _caveat(result))
 
 
-def plot_frontier(
-    policies: Policies,
-    ax: Axes | None = None,
-    benefit: str = "early_detected",
-    burden: str = "screens",
+def frontier(
+    table: pd.DataFrame, benefit: str, burden: str, result: Shown, ax: Axes | None
 ) -> Figure:
     """Benefit against burden, with 95% intervals. Filled points are on the frontier."""
-    table = policies.frontier(benefit, burden).sort_values("burden")
     ax = style.axes(ax, _label(burden), _label(benefit), (6.6, 4.4))
-    errors = style.bars(table["benefit"], table["benefit_lower"], table["benefit_upper"])
-    ax.errorbar(table["burden"], table["benefit"], errors, fmt="none", color="#bbbbbb", linewidth=1)
-    on, off = table[table["on_frontier"]], table[~table["on_frontier"]]
-    ax.plot(on["burden"], on["benefit"], label="on the frontier", **style.point(0))
-    if len(off):
-        look: Any = style.point(1) | {"linestyle": "", "markerfacecolor": "white"}
-        ax.plot(off["burden"], off["benefit"], label="another does better", **look)
+    kinds = np.where(table["on_frontier"], "on the frontier", "another does better")
+    _scatter(ax, table.assign(status=kinds), "burden", "benefit", "on the frontier")
+    if benefit.endswith("reduction"):
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    title = "Benefit against burden, with 95% intervals"
+    return style.finish(ax, title, _caveat(result, benefit, burden))
+
+
+def plane(table: pd.DataFrame, result: Shown, ax: Axes | None) -> Figure:
+    """QALYs gained against the extra cost, with a line through the efficient policies."""
+    x, y = "extra cost, per 1,000 people", "QALYs gained, per 1,000 people"
+    ax = style.axes(ax, x, y, (6.6, 4.4))
+    _scatter(ax, table, "extra_cost", "qalys_gained", "efficient")
+    ax.xaxis.set_major_formatter(_THOUSANDS)
+    ax.locator_params(axis="x", nbins=6)
+    return style.finish(ax, "Against no screening, with 95% intervals", _caveat(result, "qalys"))
+
+
+def _scatter(ax: Axes, table: pd.DataFrame, x: str, y: str, joined: str) -> None:
+    """Policies as labelled points by their ``status``, one of which is joined by a line."""
+    table = table.sort_values(x)
+    errors = style.bars(table[y], table[f"{y}_lower"], table[f"{y}_upper"])
+    ax.errorbar(table[x], table[y], errors, fmt="none", color="#bbbbbb", linewidth=1)
+    on = table[table["status"] == joined]
+    ax.plot(on[x], on[y], label=joined, **style.point(0))
+    for i, (status, off) in enumerate(table.drop(on.index).groupby("status"), 1):
+        ax.plot(
+            off[x], off[y], label=status, linestyle="", markerfacecolor="white", **style.point(i)
+        )
     named = table if len(table) <= _MOST_LABELS else on.iloc[:: len(on) // _MOST_LABELS + 1]
-    for row in named.itertuples():
-        place = (row.burden, row.benefit)
-        offset: Any = {
-            "xytext": (5, -4),
-            "textcoords": "offset points",
-            "va": "top",
-            "rotation": -25,
-        }
-        ax.annotate(style.text(row.schedule), place, fontsize=7, rotation_mode="anchor", **offset)
-    ax.set_xlim(right=table["burden"].max() + 0.3 * np.ptp(table["burden"]) + 1e-3)
-    return style.finish(ax, "Benefit against burden, with 95% intervals", style.caveat(policies))
+    for label, *place in named[["schedule", x, y]].to_numpy():
+        ax.annotate(
+            style.text(label),
+            (place[0], place[1]),
+            xytext=(5, -4),
+            textcoords="offset points",
+            va="top",
+            rotation=-25,
+            rotation_mode="anchor",
+            fontsize=7,
+        )
+    ax.set_xlim(right=table[x].max() + 0.3 * np.ptp(table[x]) + 1e-3)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom=min(bottom, table[y].min() - 0.15 * (top - bottom)))
 
 
-def plot_by_age(
-    policies: Policies, ax: Axes | None = None, outcome: str = "screen_detected"
-) -> Figure:
-    """An outcome at each screen, with 95% bands."""
-    count = min(len(policies.schedules), _MOST_LINES)
-    table = policies.by_screen(policies=range(count))
+def acceptability(table: pd.DataFrame, result: Shown, ax: Axes | None) -> Figure:
+    """The curves of the likeliest policies, thick where each has the best mean net benefit."""
+    ax = style.axes(ax, _THRESHOLD, "probability of the highest net benefit", (6.6, 4))
+    table = table.assign(policy=table.groupby("threshold").cumcount())
+    score = (table["probability"] + table["best"]).groupby(table["policy"]).sum()
+    shown = table[table["policy"].isin(score[score > 0].nlargest(MOST_LINES).index)]
+    for i, (_, rows) in enumerate(shown.groupby("policy")):
+        label, look = style.text(rows["schedule"].iloc[0]), style.line(i)
+        ax.plot(rows["threshold"], rows["probability"], label=label, **look)
+        best = rows["probability"].where(rows["best"])
+        ax.plot(rows["threshold"], best, color=look["color"], linewidth=6, alpha=0.25)
+    ax.set_ylim(-0.02, 1.02)
+    ax.xaxis.set_major_formatter(_THOUSANDS)
+    ax.locator_params(axis="x", nbins=5)
+    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    title = "Acceptability, shaded where the best on average"
+    return style.finish(ax, title, _caveat(result, "qalys"))
+
+
+def evpi(table: pd.DataFrame, result: Shown, ax: Axes | None) -> Figure:
+    """The value of perfect information against the threshold."""
+    ax = style.axes(ax, _THRESHOLD, "value, per 1,000 people", (6.6, 4))
+    ax.plot(table["threshold"], table["evpi"], **style.line(0))
+    ax.set_ylim(bottom=0)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(_THOUSANDS)
+    return style.finish(ax, "Expected value of perfect information", _caveat(result, "qalys"))
+
+
+def by_age(table: pd.DataFrame, outcome: str, count: int, result: Shown, ax: Axes | None) -> Figure:
+    """An outcome at each screen of the first of `count` policies, with 95% bands."""
     if f"{outcome}_lower" not in table:
         raise unknown("outcome", outcome, [c for c in table if f"{c}_lower" in table])
     ax = style.axes(ax, "age at the screen, years", _label(outcome), (6.6, 4))
@@ -84,18 +142,12 @@ def plot_by_age(
         label = style.text(rows["schedule"].iloc[0])
         ax.plot(rows["age"], rows[outcome], label=label, markersize=3, linewidth=1.2, **look)
     ax.set_ylim(bottom=0)
-    title = "Screen by screen, with 95% bands" + _first(len(policies.schedules))
-    return style.finish(ax, title, style.caveat(policies))
+    title = "Screen by screen, with 95% bands" + _first(count)
+    return style.finish(ax, title, _caveat(result, outcome))
 
 
-def plot_differences(
-    policies: Policies,
-    ax: Axes | None = None,
-    outcome: str = "overdiagnosed",
-    reference: Any = None,
-) -> Figure:
+def differences(table: pd.DataFrame, outcome: str, result: Shown, ax: Axes | None) -> Figure:
     """Each policy's difference from a reference, with 95% intervals."""
-    table = policies.differences(reference)
     if outcome not in set(table["outcome"]):
         raise unknown("outcome", outcome, dict.fromkeys(table["outcome"]))
     rows = table[table["outcome"] == outcome]
@@ -106,22 +158,23 @@ def plot_differences(
     ax.set_yticks(range(len(rows)), list(map(style.text, rows["schedule"])))
     ax.set_ylim(len(rows) - 0.5, -0.5)
     title = f"Against {rows['reference'].iloc[0]}, with 95% intervals"
-    return style.finish(ax, title, style.caveat(policies))
+    return style.finish(ax, title, _caveat(result, outcome))
 
 
-POLICY_PLOTS: dict[str, Callable[..., Figure]] = {
-    "frontier": plot_frontier,
-    "age": plot_by_age,
-    "differences": plot_differences,
-}
+def _caveat(result: Shown, *outcomes: str) -> str:
+    parts = [style.caveat(result)]
+    if any(name.removeprefix("-") in _PROJECTED for name in outcomes):
+        parts.append("A projection: see its assumptions")
+    return ". ".join(filter(None, parts))
 
 
 def _label(outcome: str) -> str:
     name = outcome.removeprefix("-")
-    words = "− " * (name != outcome) + _WORDS.get(name, name.replace("_", " "))
-    ratio = name.endswith(("share", "per_case")) or name == "mean_lead_time"
+    words = _WORDS.get(name, name.replace("_", " "))
+    words = words if name == outcome else f"− {words}"
+    ratio = name.endswith(("share", "per_case", "reduction")) or name == "mean_lead_time"
     return words if ratio else f"{words}, per 1,000 people"
 
 
 def _first(count: int) -> str:
-    return f" (the first {_MOST_LINES} of {count})" if count > _MOST_LINES else ""
+    return f" (the first {MOST_LINES} of {count})" if count > MOST_LINES else ""

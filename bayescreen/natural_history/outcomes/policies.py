@@ -1,41 +1,46 @@
-"""Screening policies side by side, for one cohort over its whole life."""
+"""Screening policies side by side, for one cohort over its whole life.
+
+`diagnoses`, `prevention`, `deaths` and `costs` have the equations, and `cohort` joins them.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
-from bayescreen import data
 from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.display import Shown
 from bayescreen.errors import InputError, unknown, warn
 from bayescreen.files import PathLike, write_csv
-from bayescreen.natural_history.outcomes import sources
-from bayescreen.natural_history.outcomes.course import Course, Life, batches
+from bayescreen.natural_history.outcomes import projection, sources
+from bayescreen.natural_history.outcomes.cohort import Cohort
+from bayescreen.natural_history.outcomes.cost_effectiveness import CostEffectiveness
+from bayescreen.natural_history.outcomes.costs import CostsSource
+from bayescreen.natural_history.outcomes.diagnoses import Screening, ratios
 from bayescreen.natural_history.outcomes.frontier import frontiers
-from bayescreen.natural_history.outcomes.programme import Programme, ratios, unscreened
+from bayescreen.natural_history.outcomes.prognosis import HazardRatio
+from bayescreen.natural_history.outcomes.projection import SurvivalSource
 from bayescreen.natural_history.outcomes.schedules import as_schedules, describe_schedules, stack
-from bayescreen.natural_history.outcomes.sources import Given, Sample, Source
+from bayescreen.natural_history.outcomes.sources import Given, LifeTableSource, Sample, Source
 from bayescreen.priors.prior import number
-from bayescreen.progress import progress
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+Policy = Schedule | str | int
+"""One of a comparison's schedules, its label, or its position from 0."""
+
 NO_SCREENING = "no screening"
 _FIRST = ("screens", "screen_detected", "interval_cancers", "clinical_outside", "overdiagnosed")
-#: The counts that are not zero without screening.
-_CLINICAL = ("clinical_outside", "clinical", "diagnosed")
 #: How many draws times screens are held at once for `by_screen`.
-_HELD = 2_000_000
+_HELD = 500_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +53,8 @@ class Policies(Shown):
         Each outcome by draw and policy.
     unscreened : xarray.Dataset
         Each count by draw, had nobody been screened.
+    assumptions : tuple of str
+        Those of the `notes` that say what projected deaths and costs rest on.
     """
 
     schedules: tuple[Schedule, ...]
@@ -55,19 +62,58 @@ class Policies(Shown):
     unscreened: xr.Dataset
     warnings: tuple[str, ...]
     notes: tuple[str, ...]
-    _sample: Sample
-    _life: Life
-    _programme: Programme
+    assumptions: tuple[str, ...]
+    _cohort: Cohort
+
+    @classmethod
+    def of(cls, cohort: Cohort, schedules: tuple[Schedule, ...], progressbar: bool) -> Policies:
+        """Take a cohort through some schedules."""
+        found, without = cohort.run(schedules, progressbar)
+        found |= ratios(found)
+        coords = {"draw": np.arange(len(cohort.sample)), "policy": [s.label for s in schedules]}
+        names = dict.fromkeys([*_FIRST, *found])
+        draws = xr.Dataset({name: (("draw", "policy"), found[name]) for name in names}, coords)
+        counts = {name: ("draw", without[name][:, 0]) for name in names if name in without}
+        unscreened = xr.Dataset(counts, {"draw": coords["draw"]})
+        warnings, notes = projection.doubts(cohort, schedules), projection.notes(cohort)
+        assumed = projection.assumptions(cohort)
+        return cls(schedules, draws, unscreened, warnings, (*assumed, *notes), assumed, cohort)
 
     def summary(self, interval: float = 0.95) -> pd.DataFrame:
-        """A row for each policy: each outcome's mean, with its ``_lower`` and ``_upper`` ends."""
+        """A row for each policy: each outcome's mean, with its ``_lower`` and ``_upper`` ends.
+
+        With costs it has each policy's ``icer`` and ``status``, among these and no screening.
+        """
         table = describe_schedules(self.schedules)
         for name, draws in self.draws.items():
             table |= self._sample.describe(name, draws.to_numpy(), interval)
-        return pd.DataFrame(table).assign(interval=f"{100 * interval:g}% equal-tailed")
+        if "cost" in self.draws:
+            economics = self.cost_effectiveness().in_order(interval)[:-1]
+            table |= dict(economics.loc[:, "extra_cost":"status"].items())
+        return pd.DataFrame(table | {"interval": f"{100 * interval:g}% equal-tailed"})
+
+    def cost_effectiveness(self, costs: CostsSource | None = None) -> CostEffectiveness:
+        """Weigh the policies' costs against their quality-adjusted life-years.
+
+        Parameters
+        ----------
+        costs
+            A TOML file or a dict, with ``discount``, ``costs`` and ``disutilities``. By default,
+            those that `compare_policies` was given.
+        """
+        priced = self
+        if costs is not None:
+            cohort = projection.with_costs(self._cohort, costs)
+            priced = Policies.of(cohort, self.schedules, progressbar=False)
+            warn(each for each in priced.warnings if each not in self.warnings)
+        if "cost" not in priced.draws:
+            raise InputError("give the costs, as a TOML file or a dict.")
+        cost, qalys = (priced._with_unscreened(name) for name in ("cost", "qalys"))
+        labels, remarks = (*self._labels, NO_SCREENING), (priced.warnings, priced.notes)
+        return CostEffectiveness(labels, cost, qalys, *remarks, self._whom, priced._sample)
 
     def by_screen(
-        self, interval: float = 0.95, policies: Iterable[Any] | None = None
+        self, interval: float = 0.95, policies: Iterable[Policy] | None = None
     ) -> pd.DataFrame:
         """A row for each screen of all policies, or some, with the interval cancers after it."""
         chosen = (
@@ -76,13 +122,13 @@ class Policies(Shown):
         step = max(_HELD // (len(self._sample) * max(len(each.ages) for each in chosen)), 1)
         tables = []
         for start in range(0, len(chosen), step):
-            lot = chosen[start : start + step]
-            for found in _run(self._sample, self._life, self._programme, lot, True, False)[0]:
-                described = (self._sample.describe(*pair, interval) for pair in found.items())
+            for found in self._cohort.by_screen(chosen[start : start + step]):
+                outcomes = found | ratios(found)
+                described = (self._sample.describe(*pair, interval) for pair in outcomes.items())
                 tables.append({key: column for each in described for key, column in each.items()})
         return stack(chosen, tables)
 
-    def differences(self, reference: Any = None, interval: float = 0.95) -> pd.DataFrame:
+    def differences(self, reference: Policy | None = None, interval: float = 0.95) -> pd.DataFrame:
         """Each outcome less that of a reference, draw by draw.
 
         Parameters
@@ -97,7 +143,7 @@ class Policies(Shown):
         DataFrame
             A row for each policy and outcome, with ``p_positive``, the probability of a rise.
         """
-        row = None if reference in (None, NO_SCREENING) else self._row(reference)
+        row = None if reference is None or reference == NO_SCREENING else self._row(reference)
         base = self.unscreened if row is None else self.draws.isel(policy=row, drop=True)
         name = NO_SCREENING if row is None else self.schedules[row].label
         tables = []
@@ -115,7 +161,7 @@ class Policies(Shown):
 
         A policy is on it (``p_frontier``) if no other gives more for no more burden, and efficient
         (``p_efficient``) if no blend of two others, or of one with no screening, does either.
-        To count the prevention of an outcome as the benefit, name it as ``"-interval_cancers"``.
+        To count the prevention of an outcome as the benefit, name it as ``"-late_stage"``.
         """
         pair = [self._with_unscreened(name) for name in (benefit, burden)]
         undominated, efficient = frontiers(*pair)
@@ -143,51 +189,101 @@ class Policies(Shown):
             A row for each policy and for no screening, best first, with ``p_best``.
         """
         total = utility(weights, {name: self._with_unscreened(name) for name in self.unscreened})
-        table: dict[str, Any] = {"schedule": [*self._labels, NO_SCREENING]}
+        table: dict[str, object] = {"schedule": [*self._labels, NO_SCREENING]}
         table |= self._sample.describe("utility", total, interval)
         best = total >= total.max(axis=1, keepdims=True)
         ranked = pd.DataFrame(table | {"p_best": (best / best.sum(axis=1)[:, None]).mean(axis=0)})
         return ranked.sort_values("utility", ascending=False, ignore_index=True)
 
     def to_csv(self, path: PathLike) -> None:
-        """Write `summary`, with the warnings."""
-        write_csv(self.summary().assign(warning=" ".join(self.warnings)), path)
+        """Write `summary`, with the warnings and any assumptions."""
+        table = self.summary()
+        if self.assumptions:
+            table["assumptions"] = " ".join(self.assumptions)
+        write_csv(table.assign(warning=" ".join(self.warnings)), path)
 
-    def plot(self, kind: str = "frontier", ax: Axes | None = None, **options: Any) -> Figure:
+    def plot(
+        self,
+        kind: str = "frontier",
+        ax: Axes | None = None,
+        *,
+        benefit: str = "early_detected",
+        burden: str = "screens",
+        outcome: str | None = None,
+        reference: Policy | None = None,
+    ) -> Figure:
         """Plot the ``"frontier"``, an outcome by ``"age"``, or its ``"differences"``.
 
         The frontier takes `benefit` and `burden`. The others take `outcome`, and the differences
         a `reference`.
         """
-        from bayescreen.natural_history.outcomes.plots import POLICY_PLOTS
+        from bayescreen.natural_history.outcomes import plots  # Matplotlib is slow to import
 
-        if kind not in POLICY_PLOTS:
-            raise unknown("plot", kind, POLICY_PLOTS)
-        return POLICY_PLOTS[kind](self, ax, **options)
+        if kind == "frontier":
+            return plots.frontier(self.frontier(benefit, burden), benefit, burden, self, ax)
+        if kind == "age":
+            count = len(self.schedules)
+            table = self.by_screen(policies=range(min(count, plots.MOST_LINES)))
+            return plots.by_age(table, outcome or "screen_detected", count, self, ax)
+        if kind == "differences":
+            table = self.differences(reference)
+            return plots.differences(table, outcome or "overdiagnosed", self, ax)
+        raise unknown("plot", kind, ["frontier", "age", "differences"])
 
     def heading(self, interval: float = 0.95) -> str:
-        return (
-            f"Per 1,000 people alive and undiagnosed at {self._life.start:g}, "
-            f"from {self._sample.name} ({interval:.0%} equal-tailed intervals)"
-        )
+        return f"{self._whom} ({interval:.0%} equal-tailed intervals)"
 
     def overview(self, interval: float = 0.95) -> pd.DataFrame:
+        """The main outcomes: those of `benefits` if there are any, or else of `diagnoses`."""
+        benefits = self.benefits(interval)
+        return self.diagnoses(interval) if benefits is None else benefits
+
+    def diagnoses(self, interval: float = 0.95) -> pd.DataFrame:
+        """Screens and what they find, as text."""
         table = self.summary(interval)
+        names = ["screen_detected", "interval_cancers", "overdiagnosed", "overdiagnosed_share"]
         brief = table.filter(["schedule", "screens", "false_positives"])
-        for name in ("screen_detected", "interval_cancers", "overdiagnosed", "overdiagnosed_share"):
-            style = ".1%" if name.endswith("share") else ".1f"
+        return brief.assign(**self._worded(table, names), mean_lead_time=table["mean_lead_time"])
+
+    def benefits(self, interval: float = 0.95) -> pd.DataFrame | None:
+        """Late diagnoses and deaths that are prevented, as text; None if neither is counted."""
+        table = self.summary(interval)
+        names = ["late_stage_reduction", "deaths_averted", "mortality_reduction"]
+        names = [name for name in (*names, "life_years_gained") if name in table]
+        if not names:
+            return None
+        if "deaths_averted" not in names:
+            names.insert(0, "late_stage")
+        worded = self._worded(table, [*names, "overdiagnosed"])
+        return table[["schedule", "screens"]].assign(**worded)
+
+    def _worded(self, table: pd.DataFrame, names: list[str]) -> dict[str, list[str]]:
+        """Estimates with their intervals, as in "5.1 (4.2 to 6.3)"."""
+        columns = {}
+        for name in names:
+            style = ".1%" if name.endswith(("share", "reduction")) else ".1f"
+            style = ".2f" if name == "deaths_averted" else style
+            form = f"{{:{style}}}"
+            if len(self._sample) > 1:
+                form = f"{form} ({form} to {form})"
             cells = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-            brief[name] = [
-                f"{m:{style}}" + f" ({a:{style}} to {b:{style}})" * (len(self._sample) > 1)
-                for m, a, b in cells
-            ]
-        return brief.assign(mean_lead_time=table["mean_lead_time"])
+            columns[name] = ["" if np.isnan(row[0]) else form.format(*row) for row in cells]
+        return columns
+
+    @property
+    def _sample(self) -> Sample:
+        return self._cohort.sample
+
+    @property
+    def _whom(self) -> str:
+        entry = self._cohort.life.start
+        return f"Per 1,000 people alive and undiagnosed at {entry:g}, from {self._sample.name}"
 
     @property
     def _labels(self) -> list[str]:
         return [each.label for each in self.schedules]
 
-    def _row(self, policy: Any) -> int:
+    def _row(self, policy: Policy) -> int:
         for row, schedule in enumerate(self.schedules):
             if policy in (row, schedule, schedule.label):
                 return row
@@ -195,7 +291,7 @@ class Policies(Shown):
 
     def _with_unscreened(self, name: str) -> Array:
         if (plain := name.removeprefix("-")) not in self.unscreened:
-            raise unknown("outcome", plain, self.unscreened)
+            raise projection.not_counted(plain, self.unscreened)
         return np.c_[self.draws[plain], self.unscreened[plain]] * (1 if plain == name else -1)
 
 
@@ -204,24 +300,31 @@ def utility(weights: Mapping[str, float], counts: Mapping[str, Array]) -> Array:
     if not isinstance(weights, Mapping) or not weights:
         raise InputError('give weights for outcomes, such as {"early_detected": 1}.')
     for name in set(weights) - set(counts):
-        raise unknown("outcome", name, counts)
+        raise projection.not_counted(name, counts)
     return np.sum([number(w, f"the weight of {k}") * counts[k] for k, w in weights.items()], axis=0)
 
 
 def compare_policies(
     source: Source,
     schedules: Schedule | Iterable[Schedule],
-    life_table: Any,
+    life_table: LifeTableSource,
     *,
     specificity: float | None = None,
     attendance: float = 1.0,
     follow_up: float | str | None = None,
+    survival: SurvivalSource | None = None,
+    late_from: str | int | None = None,
+    hazard_ratio: HazardRatio | None = None,
+    horizon: float | None = None,
+    costs: CostsSource | None = None,
     given: Given = None,
+    random_seed: int | np.random.Generator | None = 0,
     progressbar: bool = True,
 ) -> Policies:
     """Follow one cohort through each schedule, from the earliest start age until death.
 
-    The outcomes are diagnoses. They make no claim about deaths averted.
+    The outcomes are diagnoses, by stage if the model has stages. With `survival` they include
+    projected deaths, and with `costs` money and QALYs.
 
     Parameters
     ----------
@@ -238,54 +341,37 @@ def compare_policies(
     follow_up
         Years after the last screen in which a clinical case is an interval cancer. By default,
         one more of the schedule's intervals.
+    survival, late_from
+        Survival from the cancer after a clinical diagnosis, as `survival_table` takes or gives it.
+    hazard_ratio
+        What detection at a screen does to the hazard of death from the cancer, beyond any shift in
+        stage: a number (by default 1), a 95% range such as ``"0.6-0.95"``, a prior, or a fit of
+        corrected survival.
+    horizon
+        The age up to which late diagnoses, deaths, life-years and costs are counted; by default,
+        for life. Screens from it on are not held.
+    costs
+        A TOML file or a dict, with ``discount``, ``costs`` and ``disutilities``.
     given
         The group, and covariate values, as in ``{"sex": "female"}``.
+    random_seed
+        For the draws of an uncertain survival table, hazard ratio or cost.
     progressbar
         Show progress on standard error.
     """
-    schedules, sample = as_schedules(schedules), sources.sample(source, given)
-    programme, table = Programme(specificity, attendance, follow_up), data.life_table(life_table)
-    ages = np.concatenate([each.ages for each in schedules])
-    life = Life.from_table(table, ages.min())
-    found, clinical = _run(sample, life, programme, schedules, False, progressbar)
-    names = dict.fromkeys([*_FIRST, *found[0]])
-    coords = {"draw": np.arange(len(sample)), "policy": [each.label for each in schedules]}
-    arrays = {name: (("draw", "policy"), np.transpose([f[name] for f in found])) for name in names}
-    counts = [name for name in names if name not in ratios(found[0])]
-    without = {name: ("draw", clinical * (name in _CLINICAL)) for name in counts}
-    warnings = sample.beyond_data(ages.min(), ages.max()) + sample.warnings
-    notes = ["These are diagnoses. They make no claim about deaths averted."]
-    notes += [f"Each screen is attended with probability {attendance:g}."] * (attendance < 1)
-    notes += [f"Deaths from other causes follow {table.name}.", *table.notes, *sample.notes]
-    warn(warnings)
-    results = xr.Dataset(arrays, coords), xr.Dataset(without, {"draw": coords["draw"]})
-    return Policies(schedules, *results, warnings, tuple(notes), sample, life, programme)
-
-
-def _run(
-    sample: Sample,
-    life: Life,
-    programme: Programme,
-    schedules: Sequence[Schedule],
-    by_screen: bool,
-    progressbar: bool,
-) -> tuple[list[dict[str, Array]], Array]:
-    """Each schedule's outcomes with the draws first, and the diagnoses without screening."""
-    needs = [programme.knots(each) for each in schedules]
-    found: list[dict[str, Array]] = [{} for _ in schedules]
-    clinical = np.empty(len(sample))
-    total = len(schedules) * len(sample)
-    with threadpool_limits(1), progress("Policies", total, progressbar) as advance:
-        for batch in batches(needs):
-            course = Course(sample, np.concatenate([needs[i] for i in batch]), life)
-            for draws, tables in course:
-                clinical[draws] = unscreened(tables)
-                for i in batch:
-                    for name, part in programme.outcomes(
-                        course, tables, needs[i], by_screen
-                    ).items():
-                        if name not in found[i]:
-                            found[i][name] = np.empty((len(sample), *part.shape[1:]))
-                        found[i][name][draws] = part
-                advance(len(batch) * len(tables.begun))
-    return [each | ratios(each) for each in found], clinical
+    schedules = as_schedules(schedules)
+    cohort = projection.read_cohort(
+        sources.sample(source, given),
+        min(each.ages[0] for each in schedules),
+        life_table,
+        Screening(specificity, attendance, follow_up),
+        survival=survival,
+        late_from=late_from,
+        hazard_ratio=hazard_ratio,
+        horizon=horizon,
+        costs=costs,
+        random_seed=random_seed,
+    )
+    policies = Policies.of(cohort, schedules, progressbar)
+    warn(policies.warnings)
+    return policies

@@ -1,21 +1,62 @@
-"""The report on a comparison of policies, alone or as a section of a fit's."""
+"""The report on a comparison of policies, alone or as sections of a fit's."""
 
 from __future__ import annotations
 
+from bayescreen.natural_history.outcomes.cost_effectiveness import CostEffectiveness
 from bayescreen.natural_history.outcomes.policies import Policies
 from bayescreen.reporting.page import Section, Verdict, render
 
 _MOST_DIFFERENCES = 40
 
 
-def section(policies: Policies) -> Section:
-    """The table, the frontier, and outcomes by age and against no screening."""
+def sections(policies: Policies) -> list[Section]:
+    """What screening prevents and at what cost, where those are counted, then what it finds."""
+    found = []
+    if policies.benefits() is not None:
+        found.append(_benefits(policies))
+    if "cost" in policies.draws:
+        found.append(_economics(policies.cost_effectiveness()))
+    return [*found, _diagnoses(policies)]
+
+
+def _benefits(policies: Policies) -> Section:
+    deaths = "deaths_averted" in policies.draws
+    aims = ["late_stage_reduction", "deaths_averted", "life_years_gained"]
+    blocks = [
+        f"{policies.heading()}. Reductions are against no screening.",
+        policies.benefits(),
+        list(policies.assumptions),
+        *(policies.plot("frontier", benefit=aim) for aim in aims if aim in policies.draws),
+    ]
+    return Section("Deaths averted" if deaths else "Late-stage diagnoses", blocks)
+
+
+def _economics(result: CostEffectiveness) -> Section:
+    blocks = [
+        "Discounted costs and quality-adjusted life-years (QALYs) per 1,000 people, against no "
+        "screening. A policy is dominated if another gives more QALYs for no more cost, and "
+        "extendedly dominated if a blend of two does. An efficient policy's ICER is its extra cost "
+        "for each QALY over the next cheaper efficient one, with a 95% interval.",
+        result.overview(),
+        result.plot("plane"),
+    ]
+    if len(result.cost) > 1:
+        blocks += [
+            "The threshold is the most that one would pay for a QALY. The value of perfect "
+            "information is the most that further research could be worth, if the model is right.",
+            result.plot("acceptability"),
+            result.plot("evpi"),
+        ]
+    return Section("Cost-effectiveness", [*blocks, Section("In full", [result.summary()])])
+
+
+def _diagnoses(policies: Policies) -> Section:
     frontier = policies.frontier()[["schedule", "burden", "benefit", "p_frontier", "p_efficient"]]
     few = len(policies.schedules) <= _MOST_DIFFERENCES
     blocks = [
         f"{policies.heading()}. Lead time is in years.",
-        policies.overview(),
-        [*policies.warnings, *policies.notes],
+        policies.diagnoses(),
+        [*policies.warnings, *(n for n in policies.notes if n not in policies.assumptions)],
         "A case is found early if a screen finds it and it would have been diagnosed in the "
         "person's lifetime. The other screen-detected cases are overdiagnosed. A policy is on the "
         "frontier if no other finds more cases early with no more screens, and efficient if no "
@@ -32,5 +73,6 @@ def section(policies: Policies) -> Section:
 
 def page(policies: Policies) -> str:
     """A page of its own."""
-    verdict = Verdict.of(policies.warnings, "These figures hold as far as the model does.")
-    return render("Screening policies", policies.heading(), verdict, [section(policies)])
+    limit = "the model and the assumptions below do" if policies.assumptions else "the model does"
+    verdict = Verdict.of(policies.warnings, f"These figures hold as far as {limit}.")
+    return render("Screening policies", policies.heading(), verdict, sections(policies))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from bayescreen import limits
+from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.errors import InputError
 
@@ -22,7 +22,7 @@ def as_schedules(given: Schedule | Iterable[Schedule]) -> tuple[Schedule, ...]:
     return found
 
 
-def describe_schedules(schedules: Sequence[Schedule]) -> dict[str, Any]:
+def describe_schedules(schedules: Sequence[Schedule]) -> dict[str, object]:
     """Columns that say which schedule each row is."""
     return {
         "schedule": [each.label for each in schedules],
@@ -32,10 +32,11 @@ def describe_schedules(schedules: Sequence[Schedule]) -> dict[str, Any]:
     }
 
 
-def stack(schedules: Sequence[Schedule], tables: Sequence[dict[str, Any]]) -> pd.DataFrame:
-    """Join tables that have a row for each screen of each schedule."""
-    frames = [
-        pd.DataFrame({"schedule": s.label, "screen": np.arange(len(s.ages)) + 1, "age": s.ages} | t)
-        for s, t in zip(schedules, tables, strict=True)
-    ]
+def stack(schedules: Sequence[Schedule], tables: Sequence[Mapping[str, Array]]) -> pd.DataFrame:
+    """Join tables that have a row for each screen, or each of the first screens, of a schedule."""
+    frames = []
+    for schedule, table in zip(schedules, tables, strict=True):
+        held = np.arange(len(next(iter(table.values()))))
+        first = {"schedule": schedule.label, "screen": held + 1, "age": schedule.ages[held]}
+        frames.append(pd.DataFrame({**first, **table}))
     return pd.concat(frames, ignore_index=True)

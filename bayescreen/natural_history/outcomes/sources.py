@@ -2,25 +2,47 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, Self, TypeGuard
 
 import numpy as np
 
 from bayescreen.arrays import Array
+from bayescreen.data import LifeTable
+from bayescreen.data.table import Source as TableSource
 from bayescreen.display import tails
 from bayescreen.errors import InputError
 from bayescreen.inference.comparison import Comparison
 from bayescreen.inference.fit import Fit
 from bayescreen.inference.likelihood import thin
 from bayescreen.inference.quantities import quantiles
-from bayescreen.natural_history.disease import Curves
+from bayescreen.natural_history.disease import Curves, Disease
 from bayescreen.natural_history.draws import Draws
-from bayescreen.natural_history.model import Model
+from bayescreen.priors.layout import Layout
 
-Source = Fit | Model | Draws | Comparison
-Given = Mapping[str, Any] | None
+
+class NaturalHistory(Protocol):
+    """What outcomes need of a `Model`, which stands above them since its findings are outcomes."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def disease(self) -> Disease: ...
+
+    @property
+    def layout(self) -> Layout: ...
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> Self: ...
+
+
+Source = Fit | NaturalHistory | Draws | Comparison
+Given = Mapping[str, object] | None
+LifeTableSource = LifeTable | TableSource
 
 #: A screen this many years outside the data's ages is well past them.
 _MARGIN = 5.0
@@ -59,6 +81,11 @@ class Sample(Estimator):
         return sum(map(len, self.parts))
 
     @property
+    def staged(self) -> bool:
+        """Whether every model behind the draws has a late stage."""
+        return all(part.staged for part in self.parts)
+
+    @property
     def weights(self) -> Array:
         """Each draw's share in an estimate."""
         return np.eye(1, len(self))[0] if self.from_first else np.full(len(self), 1 / len(self))
@@ -71,14 +98,10 @@ class Sample(Estimator):
         pairs = zip(self.parts, sizes, strict=True)
         return replace(self, parts=tuple(p[thin(np.arange(len(p)), n)] for p, n in pairs if n))
 
-    def chunks(self, size: int) -> Iterator[tuple[slice, Curves]]:
-        """A few draws at a time, with their positions."""
-        done = 0
-        for part in self.parts:
-            for start in range(0, len(part), size):
-                chunk = part[start : start + size]
-                yield slice(done, done + len(chunk)), chunk
-                done += len(chunk)
+    def repeated(self, times: int) -> Sample:
+        """All the draws, several times over."""
+        parts = tuple(part[np.tile(np.arange(len(part)), times)] for part in self.parts)
+        return replace(self, parts=parts)
 
     def beyond_data(self, youngest: float, oldest: float) -> tuple[str, ...]:
         """A warning if these ages reach well past those in the data."""
@@ -117,11 +140,16 @@ def sample(source: Source, given: Given = None) -> Sample:
     return Sample(found[0].from_first, tuple(parts), name, warnings, tuple(notes), found[0].ages)
 
 
+def is_model(source: object) -> TypeGuard[NaturalHistory]:
+    """Whether this is a natural-history `Model`."""
+    return isinstance(getattr(source, "disease", None), Disease) and hasattr(source, "layout")
+
+
 def as_draws(source: Source) -> list[Draws]:
     """A source's draws: one lot, or one for each model of a mixture in proportion to its weight."""
     if isinstance(source, Draws):
         return [source]
-    if isinstance(source, Model):
+    if is_model(source):
         name = f"the fixed model {source.name}".strip()
         return [Draws(source.disease, source.layout.point()[None], name)]
     if isinstance(source, Comparison):
@@ -129,7 +157,7 @@ def as_draws(source: Source) -> list[Draws]:
         counts = {name: round(total * weight) for name, weight in source.weights.items()}
         whole = {name: as_draws(fit)[0] for name, fit in source.fits.items() if counts[name]}
         return [replace(each, values=thin(each.values, counts[k])) for k, each in whole.items()]
-    if not isinstance(source, Fit) or not isinstance(source.model, Model):
+    if not isinstance(source, Fit) or not is_model(source.model):
         what = (
             f"a fit of another kind ({source.model.title})"
             if isinstance(source, Fit)
@@ -142,6 +170,6 @@ def as_draws(source: Source) -> list[Draws]:
     youngest, oldest = source.tables["ages"].iloc[0]
     mle = source.method == "mle"
     name = f"the fit to {', '.join(map(str, source.provenance))}"
-    notes = (_FROM_MLE,) * mle
+    notes = (_FROM_MLE,) if mle else ()
     disease = source.model.disease
     return [Draws(disease, source.values, name, source.caveats, notes, (youngest, oldest), mle)]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -36,10 +35,14 @@ def standard_lead_times(
     found = []
     for chosen in itertools.islice(itertools.product(*levels.values()), _MOST_GROUPS):
         given = dict(zip(levels, chosen, strict=True))
-        # A group with no disease at these ages has no lead time, but must not cost the fit.
-        with warnings.catch_warnings(), suppress(*[InputError] * (not asked)):
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", BayescreenWarning)  # each result carries its own
-            found.append((given, lead_time(source, schedules, given=given)))
+            try:
+                found.append((given, lead_time(source, schedules, given=given)))
+            except InputError:
+                # A group with no disease at these ages has no lead time, but must not cost the fit.
+                if asked:
+                    raise
     return found
 
 

@@ -1,0 +1,115 @@
+"""What each event costs, in money and in quality-adjusted life-years (QALYs).
+
+    cost  = Σ over events of price × discounted number of events
+    QALYs = discounted life-years − Σ over events of disutility × discounted number of events
+
+An event t years after the cohort's entry is discounted by (1 + rate)⁻ᵗ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from bayescreen.arrays import Array
+from bayescreen.errors import InputError, blaming, unknown
+from bayescreen.files import PathLike
+from bayescreen.inference.model_file import read_toml
+from bayescreen.natural_history.outcomes import inputs
+from bayescreen.priors.domain import NON_NEGATIVE
+from bayescreen.priors.prior import number, scalar
+
+CostsSource = PathLike | Mapping[str, object]
+
+EVENTS = ("screen", "work_up", "early", "late", "cancer_death")
+_DISCOUNT = 0.03
+
+
+@dataclass(frozen=True)
+class Costs:
+    """A yearly rate of discount, and each event's price and disutility by draw (or one for all)."""
+
+    name: str
+    discount: float
+    prices: Mapping[str, Array]
+    disutilities: Mapping[str, Array]
+    unpriced: tuple[str, ...]
+
+    @classmethod
+    def read(cls, source: CostsSource, staged: bool, seed: int) -> Costs:
+        """Read a TOML file, or a dict of the same form, for a model with or without stages."""
+        if not isinstance(source, Mapping | str | Path):
+            raise InputError(f"costs must be a TOML file or a dict, not {source!r}.")
+        name = "the costs given" if isinstance(source, Mapping) else Path(source).name
+        with blaming(name):
+            table = source if isinstance(source, Mapping) else read_toml(Path(source))
+            for key in table:
+                if key in (*EVENTS, "diagnosis"):
+                    raise InputError(f"{key} belongs under [costs] or [disutilities].")
+                if key not in ("discount", "costs", "disutilities"):
+                    raise unknown("key", key, ("discount", "costs", "disutilities"))
+            discount = number(table.get("discount", _DISCOUNT), "discount")
+            if not 0 <= discount < 1:
+                raise InputError(
+                    f"discount is a share a year, such as 0.03 for 3%, not {discount:g}."
+                )
+            prices, disutilities = (
+                _read_section(section, table.get(section, {}), staged, seed)
+                for section in ("costs", "disutilities")
+            )
+            if not prices:
+                raise InputError("there is no [costs] section, with keys such as screen = 120.")
+        absent = [event for event in EVENTS if event not in prices]
+        if not staged:
+            absent = ["diagnosis" if each == "early" else each for each in absent if each != "late"]
+        return cls(name, discount, prices, disutilities, tuple(absent))
+
+    @property
+    def uncertain(self) -> bool:
+        """Whether any value differs from draw to draw."""
+        return any(len(each) > 1 for each in (*self.prices.values(), *self.disutilities.values()))
+
+    @property
+    def counts_work_up(self) -> bool:
+        """Whether a positive screen costs anything."""
+        return any(np.any(each.get("work_up", 0)) for each in (self.prices, self.disutilities))
+
+    @property
+    def assumption(self) -> str:
+        """What the costs and QALYs rest on, in a few sentences."""
+        unpriced = f" No cost is given for {', '.join(self.unpriced)}." if self.unpriced else ""
+        return (
+            f"Costs and disutilities come from {self.name}, and with life-years are discounted by "
+            f"{100 * self.discount:g}% a year from the cohort's entry. A year of life counts as "
+            f"one QALY, less those disutilities.{unpriced}"
+        )
+
+
+def total(values: Mapping[str, Array], events: Mapping[str, Array], draws: slice) -> Array:
+    """Add up discounted events, each by draw and policy, at their prices or disutilities."""
+    terms = (inputs.in_turn(value, draws)[:, None] * events[key] for key, value in values.items())
+    return sum(terms, np.zeros(events["screen"].shape))
+
+
+def _read_section(section: str, table: object, staged: bool, seed: int) -> dict[str, Array]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{section} must be a section, with keys such as screen and work_up.")
+    found = {}
+    for key, value in table.items():
+        if key not in (*EVENTS, "diagnosis"):
+            raise unknown(f"key of [{section}]", key, (*EVENTS, "diagnosis"))
+        with blaming(f"{section}.{key}"):
+            if key in ("early", "late") and not staged:
+                raise InputError("the model has no late stage. Give one value, as diagnosis.")
+            if key in ("early", "late") and "diagnosis" in table:
+                raise InputError("give diagnosis for both stages, or early and late; not both.")
+            if isinstance(value, int | float) and value < 0:
+                raise InputError(f"this cannot be negative, but is {value:g}.")
+            rng = inputs.generator(seed, f"{section}.{key}")
+            found[key] = inputs.draw(scalar(value, NON_NEGATIVE), NON_NEGATIVE, rng)
+    if "diagnosis" in found:
+        found["early"] = found["late"] = found.pop("diagnosis")
+    return found

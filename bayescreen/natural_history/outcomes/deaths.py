@@ -1,0 +1,105 @@
+"""Deaths from the cancer, and the life that they cost, for someone whose clinical date is age c.
+
+    death(c) = ∫ A(c + u) v(c + u) dF(u)        up to the horizon
+    lost(c)  = ∫ A(c + u) v(c + u) F(u) du
+
+F = 1 − S is the chance of death from the cancer within u years (see `prognosis`), A that of being
+alive but for the cancer, and v a discount factor. The clock starts at c however early a screen
+finds the disease, so lead time alone gains nothing. This is the stage-shift model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayescreen.arrays import Array
+from bayescreen.natural_history.outcomes import inputs
+from bayescreen.natural_history.outcomes.life import Life
+from bayescreen.natural_history.outcomes.prognosis import Prognosis
+from bayescreen.quadrature.mesh import Mesh, cut, gauss, graded, runs
+
+_DEGREE = 3
+#: The most that the cumulative hazard rises within a cell, until hardly anyone is left.
+_STEP, _HARDLY_ANYONE = 0.4, 12.0
+_AGES_AT_ONCE = 128
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """Values that ride on a clinical date, each by value, draw (or one for all) and age.
+
+    `early` and `late` are for a clinical diagnosis at that stage. `found_early` and `found_late`
+    are for the same person, had a screen found the disease first at that stage.
+    """
+
+    early: Array
+    late: Array
+    found_early: Array
+    found_late: Array
+
+
+class Deaths:
+    """`death` and `lost` at some clinical dates, for each of some yearly rates of discount."""
+
+    def __init__(
+        self, prognosis: Prognosis, life: Life, horizon: float, ages: Array, rates: list[float]
+    ) -> None:
+        self._prognosis, self._shape = prognosis, ages.shape
+        mesh = _mesh(prognosis, horizon - life.start)
+        self._before = np.searchsorted(prognosis.years[1:-1], mesh.nodes, side="right")
+        since = mesh.nodes - prognosis.years[self._before]
+        self._part = since / np.diff(prognosis.years)[self._before]
+        ages = ages.ravel()
+        lots = np.split(ages, range(_AGES_AT_ONCE, len(ages), _AGES_AT_ONCE))
+        weights = np.concatenate([_weights(mesh, life, horizon, lot, rates) for lot in lots], -1)
+        bounds = np.searchsorted(ages, prognosis.ages)
+        self._by_band = [np.ascontiguousarray(each) for each in np.split(weights, bounds, axis=-1)]
+
+    def stakes(self, draws: slice) -> Stakes:
+        """The values are `death` and `lost` at the first rate, then at the next."""
+        hazard = inputs.in_turn(self._prognosis.cumulative_hazard, draws).swapaxes(0, 1)
+        hazard = hazard[..., self._before] + self._part * np.diff(hazard)[..., self._before]
+        ratio = inputs.in_turn(self._prognosis.hazard_ratio, draws)
+        clinical = self._integrate(hazard)
+        found = clinical if (ratio == 1).all() else self._integrate(hazard * ratio[:, None, None])
+        return Stakes(clinical[:, 0], clinical[:, 1], found[:, 0], found[:, 1])
+
+    def _integrate(self, hazard: Array) -> Array:
+        """From stage, draw, band and node to value, stage, draw and age."""
+        dead = -np.expm1(-hazard).reshape(-1, *hazard.shape[2:])
+        values = [dead[:, band] @ weights for band, weights in enumerate(self._by_band)]
+        return np.concatenate(values, axis=-1).reshape(-1, *hazard.shape[:2], *self._shape)
+
+
+def _mesh(prognosis: Prognosis, longest: float) -> Mesh:
+    """Cells in the time since the clinical date, within which every F is close to a cubic."""
+    years = prognosis.years
+    edges = np.union1d(years[:-1], years[-2] + graded([0, 1], 1.5, longest))
+    edges = edges[: np.searchsorted(edges, longest) + 1]
+    curves = prognosis.cumulative_hazard[0].reshape(-1, len(years))
+    hazard = np.array([np.interp(edges, years, each) for each in curves])
+    rise = np.diff(hazard) * (hazard[:, :-1] < _HARDLY_ANYONE) * max(prognosis.hazard_ratio[0], 1)
+    parts = np.clip(np.ceil(rise.max(axis=0) / _STEP), 1, 100).astype(int)
+    cell, place = runs(parts)
+    inner = edges[cell] + np.diff(edges)[cell] * place / parts[cell]
+    return Mesh(np.append(inner, edges[-1]), _DEGREE)
+
+
+def _weights(mesh: Mesh, life: Life, horizon: float, ages: Array, rates: list[float]) -> Array:
+    """The weights of F's nodes in each value at each age: by value, node and age."""
+    smooth = np.unique(np.clip([life.start, *life.edges(), horizon], life.start, horizon))
+    age, start, stop, _ = cut(ages, np.full(len(ages), horizon), smooth)
+    piece, start, stop, cell = cut(start - ages[age], stop - ages[age], mesh.edges)
+    age, (nodes, weights) = age[piece, None], gauss(_DEGREE + 1)
+    years = start[:, None] + (stop - start)[:, None] * nodes
+    alive = (stop - start)[:, None] * weights * life.alive(ages[age] + years)
+    bases = [mesh.basis(years, cell[:, None], derivative) for derivative in (True, False)]
+    where, size = (mesh.columns(cell) * len(ages) + age).ravel(), len(mesh.nodes) * len(ages)
+    values = []
+    for rate in rates:
+        weight = alive * life.discount(ages[age] + years, rate)
+        for basis in bases:
+            values.append(np.bincount(where, np.einsum("pg,pgn->pn", weight, basis).ravel(), size))
+    return np.reshape(values, (-1, len(mesh.nodes), len(ages)))

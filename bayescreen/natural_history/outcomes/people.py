@@ -1,0 +1,126 @@
+"""Simulated people, each with a real onset and sojourn. No likelihood formula is used.
+
+    clinical age = onset + sojourn (+ an exponential late stage, for the share that turns late)
+
+Indolent disease has no clinical age and stays early. Each screen between onset and the clinical
+age finds the disease with the sensitivity of its stage, independently of the others.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayescreen.arrays import Array
+from bayescreen.errors import InputError
+from bayescreen.natural_history.disease import Curves
+
+_ENDPOINTS = np.array(["censored", "preclinical", "clinical"], dtype=object)
+_CENSORED, _SCREEN_DETECTED, _CLINICAL = range(3)
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """Ages at onset, at turning late and at clinical diagnosis. They are infinite for never."""
+
+    onset: Array
+    late: Array
+    clinical: Array
+
+
+def undiagnosed_at(curves: Curves, age: float, size: int, rng: np.random.Generator) -> Hidden:
+    """Draw people, and replace whoever would have been diagnosed by an age."""
+    onset, late, clinical = np.empty((3, size))
+    waiting = np.arange(size)
+    for _ in range(2000):
+        onset[waiting] = curves.onset_quantile(rng.random(len(waiting)))[0]
+        late[waiting] = clinical[waiting] = np.inf
+        progressive = rng.random(len(waiting)) >= curves.indolent[0]
+        ill = waiting[progressive & np.isfinite(onset[waiting])]
+        clinical[ill] = onset[ill] + curves.sojourn_quantile(rng.random(len(ill)))[0]
+        if curves.staged:
+            turning = ill[rng.random(len(ill)) < curves.late_share[0]]
+            late[turning] = clinical[turning]
+            clinical[turning] += rng.exponential(curves.late_mean[0], len(turning))
+        waiting = waiting[clinical[waiting] <= age]
+        if not len(waiting):
+            return Hidden(onset, late, clinical)
+    raise InputError(f"under this model almost everyone is diagnosed before age {age:g}.")
+
+
+class ScreenedPeople:
+    """People of one entry age, taken through their screens. `ages` ends with the end of follow-up.
+
+    Attributes
+    ----------
+    counts : DataFrame
+        A row for each screen, of those who have missed none.
+    """
+
+    def __init__(
+        self,
+        curves: Curves,
+        ages: Array,
+        size: int,
+        attendance: float,
+        dropout: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self.ages, self.staged = ages, curves.staged
+        self.hidden = hidden = undiagnosed_at(curves, ages[0], size, rng)
+        self.end, self.endpoint = np.full(size, ages[-1]), np.full(size, _CENSORED, np.int8)
+        self.attended = np.zeros((size, len(ages) - 1), bool)
+        followed, regular, rows = np.ones(size, bool), np.ones(size, bool), []
+        for k, sensitivity in enumerate(curves.sensitivity(ages[:-1])[0]):
+            if k and dropout:
+                leaving = followed & (rng.random(size) < dropout)
+                self.end[leaving], followed = ages[k], followed & ~leaving
+            comes = followed.copy()
+            if k and attendance < 1:
+                comes &= rng.random(size) < attendance
+            ill = np.flatnonzero(comes & (hidden.onset < ages[k]))
+            chance = sensitivity
+            if self.staged:
+                chance = np.where(hidden.late[ill] < ages[k], curves.late_sensitivity, sensitivity)
+            found = ill[rng.random(len(ill)) < chance]
+            followed[found], self.endpoint[found] = False, _SCREEN_DETECTED
+            self.end[found] = ages[k]
+            clinical = np.flatnonzero(followed & (hidden.clinical < ages[k + 1]))
+            followed[clinical], self.endpoint[clinical] = False, _CLINICAL
+            self.end[clinical] = hidden.clinical[clinical]
+            self.attended[:, k], regular = comes, regular & comes
+            row = {"screened": regular.sum()}
+            for name, cases in (("screen_detected", found), ("interval_cancers", clinical)):
+                counted = cases[regular[cases]]
+                row[name] = len(counted)
+                if self.staged:
+                    row[f"{name}_late"] = np.sum(hidden.late[counted] < self.end[counted])
+            rows.append(row)
+        self.counts = pd.DataFrame(rows)
+
+    def screens(self, ids: Array) -> pd.DataFrame:
+        """A row for each screen attended."""
+        person, k = np.nonzero(self.attended)
+        positive = (self.endpoint[person] == _SCREEN_DETECTED) & (self.end[person] == self.ages[k])
+        columns = {"id": ids[person], "age_assess": self.ages[k]}
+        return pd.DataFrame(columns | {"disease_detected": positive.astype(np.int8)})
+
+    def persons(self, ids: Array) -> pd.DataFrame:
+        """A row for each person, with how and when their history ends."""
+        columns = {"id": ids, "age_entry": self.ages[0], "endpoint_type": _ENDPOINTS[self.endpoint]}
+        table = pd.DataFrame(columns | {"age_endpoint": self.end})
+        if self.staged:
+            stage = np.where(self.hidden.late < self.end, "late", "early").astype(object)
+            table["stage"] = np.where(self.endpoint == _CENSORED, None, stage)
+        return table
+
+    def truth(self, ids: Array) -> pd.DataFrame:
+        """`persons`, with what no study could see."""
+        hidden = self.hidden
+        columns = {"age_onset": hidden.onset, "age_clinical": hidden.clinical}
+        columns["indolent"] = np.isfinite(hidden.onset) & np.isinf(hidden.clinical)
+        if self.staged:
+            columns["age_late"] = hidden.late
+        return self.persons(ids).assign(**columns, origin="simulated")
