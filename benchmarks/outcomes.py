@@ -1,6 +1,7 @@
 """Lead time, policies and simulation, each against the fit that it follows.
 
 python benchmarks/outcomes.py
+python benchmarks/outcomes.py deaths    # policies with deaths and costs, against those without
 """
 
 from __future__ import annotations
@@ -13,9 +14,25 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from measure import run_self
 
 import bayescreen as bs
+from bayescreen.natural_history.outcomes.lead_time import lead_moments
+
+HUNDRED = bs.Schedule.grid(
+    start=[40, 42, 45, 48, 50], stop=[69, 70, 74, 75, 79], every=["1y", "18m", "2y", "3y"]
+)
+COSTS = {
+    "costs": {
+        "screen": 120,
+        "work_up": 900,
+        "diagnosis": {"between": [20_000, 40_000]},
+        "cancer_death": 40_000,
+    },
+    "disutilities": {"work_up": 0.01},
+}
 
 
 def timed(job: Callable[[], Any]) -> tuple[Any, float]:
@@ -26,11 +43,54 @@ def timed(job: Callable[[], Any]) -> tuple[Any, float]:
 def policies(path: str, count: str) -> None:
     fit = bs.load(path)
     source = fit.model.with_draws(fit.draws.sample(int(count), replace=True, random_state=0))
-    schedules = bs.Schedule.grid(
-        start=[40, 42, 45, 48, 50], stop=[69, 70, 74, 75, 79], every=["1y", "18m", "2y", "3y"]
-    )
-    _, seconds = timed(lambda: bs.compare_policies(source, schedules, "us-female").summary())
+    _, seconds = timed(lambda: bs.compare_policies(source, HUNDRED, "us-female").summary())
     print(json.dumps({"seconds": seconds}))
+
+
+def simulated_draws(staged: bool, count: int) -> Any:
+    rng = np.random.default_rng(0)
+    draws = {
+        "sojourn_median": rng.lognormal(0.6, 0.25, count),
+        "sojourn_shape": rng.lognormal(0.8, 0.3, count),
+        "sensitivity_value": rng.beta(12, 6, count),
+        "late_share": rng.beta(20, 30, count),
+        "late_mean": rng.lognormal(-0.3, 0.4, count),
+        "late_sensitivity": rng.beta(18, 2, count),
+    }
+    onset, late = bs.onset.LogNormal(0.15, 3.971, 0.268), bs.Late() if staged else None
+    return bs.Model(onset, "loglogistic", "constant", late=late).with_draws(pd.DataFrame(draws))
+
+
+def simulated_survival(staged: bool) -> pd.DataFrame:
+    """Ten years of survival in nine bands of age, with standard errors."""
+    rows = [
+        {"stage": stage, "age": f"{age}-{age + 4}", "years": years, "n": 500}
+        | {"survival": np.exp(-rate * age / 60 * years**0.6)}
+        for stage, rate in ({"early": 0.1, "late": 0.8} if staged else {"all": 0.3}).items()
+        for age in range(40, 85, 5)
+        for years in range(1, 11)
+    ]
+    return pd.DataFrame(rows)
+
+
+def projection(stages: str, outcomes: str) -> None:
+    staged, options = stages == "stages", {"specificity": 0.9, "progressbar": False}
+    if outcomes == "deaths":
+        options |= {"survival": simulated_survival(staged), "hazard_ratio": "0.7-1", "costs": COSTS}
+    bs.compare_policies(simulated_draws(staged, 2), HUNDRED[0], "us-female", **options)  # warms up
+    source, began = simulated_draws(staged, 4000), time.process_time()
+    bs.compare_policies(source, HUNDRED, "us-female", **options).summary()
+    print(json.dumps({"seconds": time.process_time() - began}))
+
+
+def deaths() -> None:
+    for stages in ("no stages", "stages"):
+        without, full = (run_self("projection", stages, each) for each in ("diagnoses", "deaths"))
+        base, seconds = without.result["seconds"], full.result["seconds"]
+        print(
+            f"100 policies × 4,000 draws, {stages}: {base:.1f} CPU-s; with deaths and costs "
+            f"{seconds:.1f} CPU-s, {seconds / base:.2f} times as long, {full.megabytes:,.0f} MB"
+        )
 
 
 def main() -> None:
@@ -45,10 +105,14 @@ def main() -> None:
     print(f"warm CNBSS fit: {fitting:.1f} s, of which sampling {sampling:.1f} s")
     _, seconds = timed(lambda: bs.lead_time(fit, schedules).summary())
     print(f"lead time, 4,000 draws × 5: {seconds:.1f} s, {seconds / sampling:.2f} of the sampling")
+    curves = fit.model.disease.curves(fit.values)
+    lead_moments(curves[:2], schedules)
+    _, quick = timed(lambda: lead_moments(curves, schedules))
+    print(f"its p_zero and mean alone: {quick:.2f} s, {quick / seconds:.2f} of that")
     with tempfile.TemporaryDirectory() as scratch:
         fit.save(f"{scratch}/fit.nc")
         for count in (2000, 4000, 8000):
-            done = run_self(f"{scratch}/fit.nc", str(count))
+            done = run_self("policies", f"{scratch}/fit.nc", str(count))
             seconds = done.result["seconds"]
             print(
                 f"100 policies × {count:,} draws: {seconds:.1f} s, {seconds / fitting:.2f} of the "
@@ -67,4 +131,7 @@ def main() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bs.BayescreenWarning)
-    policies(*sys.argv[1:]) if sys.argv[1:] else main()
+    job, *arguments = sys.argv[1:] or ["main"]
+    {"main": main, "deaths": deaths, "policies": policies, "projection": projection}[job](
+        *arguments
+    )

@@ -36,7 +36,8 @@ def test_deaths_and_life_years_match_adaptive_quadrature():
     table = bs.compare_policies(REFERENCE, bs.Schedule(50, 70, 2), others, survival=CONSTANT)
     row = table.summary().iloc[0]
     assert row["deaths_averted"] == pytest.approx(4.0911, rel=1e-4)
-    assert row["life_years_gained"] == pytest.approx(40.911, rel=1e-4)
+    # The reference follows people for ever, and 0.03% of its years are lived after age 130.
+    assert row["life_years_gained"] == pytest.approx(40.911, rel=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,7 @@ def test_stage_deaths_life_years_and_costs_match_a_simulation(staged, ratio, hor
     def follow(ages):
         ages = ages[ages < (horizon or np.inf)]
         found, attended = truth.screen(onset, late, clinical, ages, rng, other, 0.8)
-        attended = attended.reshape(len(ages), len(onset))
+        attended = attended.reshape(len(ages), len(onset)).astype(bool)
         detected, diagnosis = np.isfinite(found), np.minimum(found, clinical)
         is_late = late < diagnosis
         death = cancer_deaths(clinical, is_late | (not staged), np.where(detected, ratio, 1), luck)
@@ -123,6 +124,23 @@ def test_one_curve_and_a_ratio_of_one_avert_no_deaths(model):
     for name in ("deaths_averted", "life_years_gained", "mortality_reduction"):
         assert (result.draws[name] == 0).all()
     assert any("can avert no deaths" in each for each in result.assumptions)
+
+
+def test_deaths_by_a_horizon_match_a_fine_sum():
+    """Exponential onset and sojourn have a clinical density in closed form."""
+    model = bs.Model(
+        bs.onset.Piecewise([0.01], [50]), bs.sojourn.Exponential(2), bs.sensitivity.Constant(0.8)
+    )
+    result = compare(model, survival=survival_table(staged=False), horizon=72.3).unscreened
+    clinical = np.arange(50.005, 72.3, 0.01)
+    density = 0.005 / 0.49 * (np.exp(-0.01 * (clinical - 50)) - np.exp(-0.5 * (clinical - 50)))
+    luck = -np.log(np.arange(0.0005, 1, 0.001))
+    dates, luck = (each.ravel() for each in np.meshgrid(clinical, luck))
+    death = cancer_deaths(dates, np.ones(len(dates), bool), 1, luck)
+    hazard = np.append(0, bs.life_table("us-male").hazard[50:].cumsum())
+    dies = np.exp(-np.interp(death - 50, np.arange(len(hazard)), hazard)) * (death < 72.3)
+    expected = 10 * dies.reshape(1000, -1).mean(axis=0) @ density
+    assert result["cancer_deaths"].item() == pytest.approx(expected, rel=1e-4)
 
 
 def test_where_everyone_soon_dies_of_the_cancer_deaths_are_diagnoses():

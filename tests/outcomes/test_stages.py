@@ -108,7 +108,8 @@ def test_the_quick_moments_are_those_of_the_whole_distribution(late):
     quick = lead_moments(source.disease.curves(source.values), schedules)
     whole = bs.lead_time(source, schedules).draws
     np.testing.assert_allclose(quick.p_zero, whole["p_zero"], rtol=1e-4)
-    np.testing.assert_allclose(quick.mean, whole["mean"], rtol=1e-4)
+    # One sojourn drawn is of days, and the whole distribution's cells are six weeks at the least.
+    np.testing.assert_allclose(quick.mean, whole["mean"], rtol=1e-4, atol=1e-5)
 
 
 def test_the_quick_moments_are_missing_where_nobody_is_diagnosed():

@@ -21,7 +21,7 @@ from bayescreen.families.onset import Onset
 from bayescreen.jit import kernel
 from bayescreen.natural_history.disease import Curves
 from bayescreen.quadrature.convolution import Convolution
-from bayescreen.quadrature.mesh import INSTANT, lag_mesh, onset_mesh
+from bayescreen.quadrature.mesh import INSTANT, Mesh, lag_mesh, onset_mesh
 
 #: Each call of a family's formula has a fixed cost, so it is given about this many draws at once.
 _EVALUATED = 1024
@@ -30,8 +30,8 @@ _EVALUATED = 1024
 class OnsetIntegral:
     """∫ curve(t − x) dW(x) over the onsets x by each knot, for each t of `ages`."""
 
-    def __init__(self, onset: Onset, knots: Array, ages: Array) -> None:
-        self.onset_mesh, self.lag_mesh = onset_mesh(onset, ages[-1]), lag_mesh(ages[-1])
+    def __init__(self, onset: Onset, knots: Array, ages: Array, lags: Mesh) -> None:
+        self.onset_mesh, self.lag_mesh = onset_mesh(onset, ages[-1]), lags
         previous = np.append(0, knots[:-1])
         knot, age = np.nonzero(ages > previous[:, None])
         upper = np.minimum(knots[knot], ages[age])
@@ -91,13 +91,13 @@ class OnsetTables:
 
 
 def tabulate(
-    parts: Iterable[Curves], knots: Array, ages: Array, size: int
+    parts: Iterable[Curves], knots: Array, ages: Array, size: int, lags: Mesh | None = None
 ) -> Iterator[tuple[slice, OnsetTables]]:
     """The tables of `size` draws at a time, with their positions. `ages` include the knots."""
     at_knots, done = np.searchsorted(ages, knots - 10 * INSTANT), 0
     block = size * max(_EVALUATED // size, 1)
     for part in parts:
-        integral = OnsetIntegral(part.disease.onset, knots, ages)
+        integral = OnsetIntegral(part.disease.onset, knots, ages, lags or lag_mesh(ages[-1]))
         for start in range(0, len(part), block):
             for tables in _tabulate(part[start : start + block], integral, knots, at_knots, size):
                 yield slice(done, done + len(tables)), tables

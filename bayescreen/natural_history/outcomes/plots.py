@@ -98,6 +98,7 @@ def _scatter(ax: Axes, table: pd.DataFrame, x: str, y: str, joined: str) -> None
     ax.set_xlim(right=table[x].max() + 0.3 * np.ptp(table[x]) + 1e-3)
     bottom, top = ax.get_ylim()
     ax.set_ylim(bottom=min(bottom, table[y].min() - 0.15 * (top - bottom)))
+    ax.legend(frameon=False, fontsize="small", loc="upper left")
 
 
 def acceptability(table: pd.DataFrame, result: Shown, ax: Axes | None) -> Figure:
