@@ -67,30 +67,28 @@ def command(
 
     Try: bayescreen simulate truth.toml --programme --ages 50-69 --every 2y --out table.csv
     """
-    import bayescreen as bs
     from bayescreen.files import write_csv
+    from bayescreen.natural_history.outcomes.simulation import Options, simulate
 
     common.check_out(out, overwrite)
     common.check_out(truth, overwrite)
-    made = bs.simulate(
-        common.read_source(model, None),
-        ages=_ages(ages, first_age, last_age, programme),
-        people=people,
-        rounds=rounds,
-        every=common.items(every),
-        attendance=attendance,
-        dropout=dropout,
-        histories=histories,
-        programme=programme,
-        band=band,
-        truth=truth is not None,
-        given=common.pairs(given, "--given"),
-        random_seed=seed,
-    )
-    data, hidden = made if truth else (made, None)
-    data.to_csv(out)
+    span = _ages(ages, first_age, last_age, programme)
+    design = (common.read_source(model, None), span, people, rounds, common.items(every))
+    options: Options = {
+        "attendance": attendance,
+        "dropout": dropout,
+        "histories": histories,
+        "programme": programme,
+        "band": band,
+        "given": common.pairs(given, "--given"),
+        "random_seed": seed,
+    }
     if truth:
+        data, hidden = simulate(*design, truth=True, **options)
         write_csv(hidden, truth)
+    else:
+        data = simulate(*design, **options)
+    data.to_csv(out)
     if json:
         totals = ("kind", "people", "screen_detected", "interval_cancers", "simulated", "notes")
         common.print_json({key: getattr(data, key) for key in totals})

@@ -229,6 +229,18 @@ def test_costs_given_later_are_those_given_at_once(tmp_path):
     assert table["icer"][0] == table["icer"][2]
 
 
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (CONSTANT.assign(stage=["late", "early"]), "late disease has the better survival"),
+        (pd.DataFrame({"years": [4.9, 5], "survival": 0.5}), "rests on few deaths"),
+    ],
+)
+def test_a_doubtful_survival_table_warns(table, message):
+    with pytest.warns(bs.BayescreenWarning, match=message):
+        compare(survival=table)
+
+
 def test_a_work_up_without_a_specificity_warns():
     with pytest.warns(bs.BayescreenWarning, match="only true positives have a work-up"):
         compare(costs=COSTS, specificity=None)

@@ -139,6 +139,11 @@ def _doubts(
     early, late = hazard[..., years <= survival.table["years"].max()].mean(axis=(1, 2))
     if late < early:
         found.append(f"In {survival.name}, late disease has the better survival. Check its labels.")
+    if years[-2] > 1 and years[-2] - years[-3] < 0.4:
+        found.append(
+            f"The hazard between the last two times of {survival.name} goes on for life, but they "
+            "are so close that it rests on few deaths. Keep only the rows for whole years."
+        )
     if isinstance(hazard_ratio, Fit):
         found += [f"The hazard ratio: {caveat}" for caveat in hazard_ratio.caveats]
         if survival.staged:

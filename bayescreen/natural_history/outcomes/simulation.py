@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, Literal, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,40 @@ AnyModel = TypeVar("AnyModel", bound=NaturalHistory)
 _CHUNK = 1_000_000
 
 
+class Options(TypedDict, total=False):
+    """The keywords of `simulate` that do not change the type of its result."""
+
+    attendance: float
+    dropout: float
+    histories: bool
+    programme: bool
+    band: int | None
+    given: Given
+    random_seed: int | np.random.Generator | None
+
+
+@overload
+def simulate(
+    source: Source,
+    ages: Ages = ...,
+    people: int = ...,
+    rounds: int | None = ...,
+    every: Gaps = ...,
+    *,
+    truth: Literal[False] = ...,
+    **options: Unpack[Options],
+) -> Simulated: ...
+@overload
+def simulate(
+    source: Source,
+    ages: Ages = ...,
+    people: int = ...,
+    rounds: int | None = ...,
+    every: Gaps = ...,
+    *,
+    truth: Literal[True],
+    **options: Unpack[Options],
+) -> tuple[Simulated, pd.DataFrame]: ...
 def simulate(
     source: Source,
     ages: Ages = "40-64",
@@ -47,7 +81,7 @@ def simulate(
     truth: bool = False,
     given: Given = None,
     random_seed: int | np.random.Generator | None = None,
-) -> Any:
+) -> Simulated | tuple[Simulated, pd.DataFrame]:
     """Simulate a screening trial or programme in continuous time, person by person.
 
     With a late stage, the data have each case's stage.
@@ -111,7 +145,7 @@ def simulate(
         limits.check("rows", rows, "the table of truth")
     data, hidden = run(design, [(g, lot.disease.curves(values, g)) for g in groups], rng, truth)
     data = replace(data, notes=(f"Simulated from {lot.name}, with seed {used}.",))
-    return (data, hidden) if truth else data
+    return data if hidden is None else (data, hidden)
 
 
 def with_reference_age(model: AnyModel, design: Trial | RunningProgramme) -> AnyModel:
