@@ -13,7 +13,6 @@ from bayescreen.errors import InputError
 if TYPE_CHECKING:
     from bayescreen.data import SurvivalTable
     from bayescreen.inference.fit import Fit
-    from bayescreen.natural_history.outcomes.policies import Policies
 
 
 def _deaths(text: str, metavar: str) -> OptionInfo:
@@ -103,6 +102,7 @@ def command(
     Try: bayescreen policies fit.nc --life-table us-female --start 45,50 --every 1y,2y
     """
     import bayescreen as bs
+    from bayescreen.natural_history.outcomes import overview
 
     common.check_out(out, overwrite)
     common.check_out(report, overwrite)
@@ -130,27 +130,23 @@ def command(
     )
     if report:
         bs.report(result, report)
+    further = {}
     if reference is not None:
         table = brief = result.differences(rows[reference], interval)
     elif by_screen:
         table = result.by_screen(interval)
         brief = table.loc[:, ~table.columns.str.endswith(("_lower", "_upper"))]
     else:
-        table, brief = result.summary(interval), result.diagnoses(interval)
+        table = result.summary(interval)
+        brief = overview.diagnoses(table)
+        if (benefits := overview.benefits(table)) is not None:
+            further["Against no screening"] = benefits
+        if costs:
+            title = "Discounted costs and QALYs against no screening, and each step's cost per QALY"
+            further[title] = result.cost_effectiveness().overview(interval)
     if result.assumptions:  # the rows travel without their context
         table = table.assign(assumptions=" ".join(result.assumptions))
-    further = {} if reference or by_screen else _further_tables(result, interval)
     common.show_table(result, result.heading(interval), table, brief, out, json, further)
-
-
-def _further_tables(result: "Policies", interval: float) -> dict[str, object]:
-    tables: dict[str, object] = {}
-    if (benefits := result.benefits(interval)) is not None:
-        tables["Against no screening"] = benefits
-    if "cost" in result.draws:
-        heading = "Discounted costs and QALYs against no screening, and the cost of each QALY more"
-        tables[heading] = result.cost_effectiveness().overview(interval)
-    return tables
 
 
 def _read_survival(

@@ -77,7 +77,9 @@ class Cohort:
     ) -> tuple[Counts, Counts]:
         """The outcomes by draw and policy, and those without screening, with one column."""
         ages = [self.screening.ages(each, self.horizon) for each in schedules]
-        size, totals, without = len(self.sample), {}, {}
+        size = len(self.sample)
+        totals: Counts = {}
+        without: Counts = {}
         with threadpool_limits(1), progress("Policies", len(ages) * size, progressbar) as advance:
             for batch in batches(ages):
                 lot = [ages[i] for i in batch]
@@ -131,7 +133,8 @@ class Cohort:
         first = np.cumsum([0, *map(len, schedules[:-1])])
         totals = {name: np.add.reduceat(each, first, axis=1) for name, each in counts.items()}
         parts = ("early_detected", "overdiagnosed_indolent", "overdiagnosed_death")
-        return totals | {"detected_at_first_screen": sum(counts[k][:, first] for k in parts)}
+        totals["detected_at_first_screen"] = np.sum([counts[k][:, first] for k in parts], axis=0)
+        return totals
 
     def _count(self, unscreened: Unscreened, schedules: Sequence[Array]) -> Counts:
         ages, bounds = np.concatenate(schedules), np.cumsum([0, *map(len, schedules)])

@@ -91,12 +91,12 @@ class ScreenedPeople:
             followed[clinical], self.endpoint[clinical] = False, _CLINICAL
             self.end[clinical] = hidden.clinical[clinical]
             self.attended[:, k], regular = comes, regular & comes
-            row = {"screened": regular.sum()}
+            row = {"screened": int(regular.sum())}
             for name, cases in (("screen_detected", found), ("interval_cancers", clinical)):
                 counted = cases[regular[cases]]
                 row[name] = len(counted)
                 if self.staged:
-                    row[f"{name}_late"] = np.sum(hidden.late[counted] < self.end[counted])
+                    row[f"{name}_late"] = int(np.sum(hidden.late[counted] < self.end[counted]))
             rows.append(row)
         self.counts = pd.DataFrame(rows)
 
@@ -112,8 +112,8 @@ class ScreenedPeople:
         columns = {"id": ids, "age_entry": self.ages[0], "endpoint_type": _ENDPOINTS[self.endpoint]}
         table = pd.DataFrame(columns | {"age_endpoint": self.end})
         if self.staged:
-            stage = np.where(self.hidden.late < self.end, "late", "early").astype(object)
-            table["stage"] = np.where(self.endpoint == _CENSORED, None, stage)
+            stage = np.where(self.hidden.late < self.end, "late", "early")
+            table["stage"] = pd.Series(stage).where(self.endpoint != _CENSORED)
         return table
 
     def truth(self, ids: Array) -> pd.DataFrame:

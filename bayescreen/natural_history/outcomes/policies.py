@@ -18,7 +18,7 @@ from bayescreen.data import Schedule
 from bayescreen.display import Shown
 from bayescreen.errors import InputError, unknown, warn
 from bayescreen.files import PathLike, write_csv
-from bayescreen.natural_history.outcomes import projection, sources
+from bayescreen.natural_history.outcomes import overview, projection, sources
 from bayescreen.natural_history.outcomes.cohort import Cohort
 from bayescreen.natural_history.outcomes.cost_effectiveness import CostEffectiveness
 from bayescreen.natural_history.outcomes.costs import CostsSource
@@ -234,41 +234,10 @@ class Policies(Shown):
         return f"{self._whom} ({interval:.0%} equal-tailed intervals)"
 
     def overview(self, interval: float = 0.95) -> pd.DataFrame:
-        """The main outcomes: those of `benefits` if there are any, or else of `diagnoses`."""
-        benefits = self.benefits(interval)
-        return self.diagnoses(interval) if benefits is None else benefits
-
-    def diagnoses(self, interval: float = 0.95) -> pd.DataFrame:
-        """Screens and what they find, as text."""
+        """The main outcomes as text: what is prevented if that is counted, or else diagnoses."""
         table = self.summary(interval)
-        names = ["screen_detected", "interval_cancers", "overdiagnosed", "overdiagnosed_share"]
-        brief = table.filter(["schedule", "screens", "false_positives"])
-        return brief.assign(**self._worded(table, names), mean_lead_time=table["mean_lead_time"])
-
-    def benefits(self, interval: float = 0.95) -> pd.DataFrame | None:
-        """Late diagnoses and deaths that are prevented, as text; None if neither is counted."""
-        table = self.summary(interval)
-        names = ["late_stage_reduction", "deaths_averted", "mortality_reduction"]
-        names = [name for name in (*names, "life_years_gained") if name in table]
-        if not names:
-            return None
-        if "deaths_averted" not in names:
-            names.insert(0, "late_stage")
-        worded = self._worded(table, [*names, "overdiagnosed"])
-        return table[["schedule", "screens"]].assign(**worded)
-
-    def _worded(self, table: pd.DataFrame, names: list[str]) -> dict[str, list[str]]:
-        """Estimates with their intervals, as in "5.1 (4.2 to 6.3)"."""
-        columns = {}
-        for name in names:
-            style = ".1%" if name.endswith(("share", "reduction")) else ".1f"
-            style = ".2f" if name == "deaths_averted" else style
-            form = f"{{:{style}}}"
-            if len(self._sample) > 1:
-                form = f"{form} ({form} to {form})"
-            cells = table[[name, f"{name}_lower", f"{name}_upper"]].to_numpy()
-            columns[name] = ["" if np.isnan(row[0]) else form.format(*row) for row in cells]
-        return columns
+        benefits = overview.benefits(table)
+        return overview.diagnoses(table) if benefits is None else benefits
 
     @property
     def _sample(self) -> Sample:

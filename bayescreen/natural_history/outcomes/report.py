@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
+from bayescreen.natural_history.outcomes import overview
 from bayescreen.natural_history.outcomes.cost_effectiveness import CostEffectiveness
 from bayescreen.natural_history.outcomes.policies import Policies
 from bayescreen.reporting.page import Section, Verdict, render
@@ -11,20 +14,20 @@ _MOST_DIFFERENCES = 40
 
 def sections(policies: Policies) -> list[Section]:
     """What screening prevents and at what cost, where those are counted, then what it finds."""
-    found = []
-    if policies.benefits() is not None:
-        found.append(_benefits(policies))
+    found, summary = [], policies.summary()
+    if (benefits := overview.benefits(summary)) is not None:
+        found.append(_benefits(policies, benefits))
     if "cost" in policies.draws:
         found.append(_economics(policies.cost_effectiveness()))
-    return [*found, _diagnoses(policies)]
+    return [*found, _diagnoses(policies, summary)]
 
 
-def _benefits(policies: Policies) -> Section:
+def _benefits(policies: Policies, table: pd.DataFrame) -> Section:
     deaths = "deaths_averted" in policies.draws
     aims = ["late_stage_reduction", "deaths_averted", "life_years_gained"]
     blocks = [
         f"{policies.heading()}. Reductions are against no screening.",
-        policies.benefits(),
+        table,
         list(policies.assumptions),
         *(policies.plot("frontier", benefit=aim) for aim in aims if aim in policies.draws),
     ]
@@ -50,12 +53,12 @@ def _economics(result: CostEffectiveness) -> Section:
     return Section("Cost-effectiveness", [*blocks, Section("In full", [result.summary()])])
 
 
-def _diagnoses(policies: Policies) -> Section:
+def _diagnoses(policies: Policies, summary: pd.DataFrame) -> Section:
     frontier = policies.frontier()[["schedule", "burden", "benefit", "p_frontier", "p_efficient"]]
     few = len(policies.schedules) <= _MOST_DIFFERENCES
     blocks = [
         f"{policies.heading()}. Lead time is in years.",
-        policies.diagnoses(),
+        overview.diagnoses(summary),
         [*policies.warnings, *(n for n in policies.notes if n not in policies.assumptions)],
         "A case is found early if a screen finds it and it would have been diagnosed in the "
         "person's lifetime. The other screen-detected cases are overdiagnosed. A policy is on the "
@@ -65,7 +68,7 @@ def _diagnoses(policies: Policies) -> Section:
         policies.plot("frontier"),
         policies.plot("age"),
         policies.plot("differences") if few else None,
-        Section("Every outcome", [policies.summary()]),
+        Section("Every outcome", [summary]),
         Section("Differences from no screening", [policies.differences()]) if few else None,
     ]
     return Section("Policies", blocks)
