@@ -119,3 +119,19 @@ def test_the_quick_moments_are_missing_where_nobody_is_diagnosed():
     source = model.with_draws(pd.DataFrame({"onset_mu": [4, 5]}))
     quick = lead_moments(source.disease.curves(source.values), bs.Schedule(50, 60, 2))
     assert np.isnan([quick.p_zero, quick.mean]).tolist() == [[[False], [True]]] * 2
+
+
+def test_each_persons_overdiagnosis_is_given_their_stage():
+    early = ref.Truth(ref.lognormal_onset(0.9, 4.3), ref.sojourn("gamma", 4, 3, 0.1), -1)
+    model, rng = Staged(early, 0.7, 2).model(), np.random.default_rng(1)
+    data, hidden = bs.simulate(model, 78, 30_000, 2, 2, histories=True, truth=True, random_seed=1)
+    for people, keys in ((data, ["age", "stage"]), (data.without_stage(), ["age"])):
+        table = bs.overdiagnosis_by_person(model, "us-male", people)
+        table = table.merge(hidden, on="id", suffixes=("", "_truly"))
+        for _, rows in table.groupby(keys):
+            death = bs.life_table("us-male").death_age(rows["age"], rng.exponential(size=len(rows)))
+            ref.assert_mean(death < rows["age_clinical"], rows["overdiagnosed"].mean())
+            ref.assert_mean(rows["indolent_truly"], rows["indolent"].mean())
+    screens = bs.compare_policies(model, bs.Schedule(78, 80, 2), "us-male").by_screen()
+    by_age = table.groupby("age")["overdiagnosed"].mean()
+    np.testing.assert_allclose(by_age, screens["overdiagnosed_share"], atol=1e-3)

@@ -199,6 +199,8 @@ def lead_time(
     if table is not None:
         whom = f"For people who, unscreened, would be diagnosed in their lifetime ({table.name})."
     warn(warnings)
+    if table is not None:
+        warnings += table.warnings  # reading the table has issued them
     notes = (whom, *sample.notes, *(table.notes if table else ()))
     return LeadTime(schedules, draws, warnings, notes, sample, distributions)
 

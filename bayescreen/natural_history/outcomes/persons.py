@@ -1,25 +1,38 @@
-"""The chance that each screen-detected person was overdiagnosed."""
+"""The chance that each screen-detected person was overdiagnosed (Ryser and colleagues 2022).
+
+For someone found at age a, who would have died of another cause at age d:
+
+    P(overdiagnosed) = E_d[P(found at a, and no clinical diagnosis by d)] / P(found at a)
+
+The numerator is the chance of being undiagnosed at d had that screen not happened, less the same
+had it been negative. So both are chances of records, as the likelihood has them. Disease that is
+found late has an exponential time left, and what is found early is the rest.
+"""
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from pytensor.tensor import TensorVariable
 
 from bayescreen import data as reading
 from bayescreen.arrays import Array
 from bayescreen.data import Histories, LifeTable
+from bayescreen.data.table import Source as TableSource
 from bayescreen.errors import InputError, warn
 from bayescreen.inference.fit import Fit
 from bayescreen.inference.likelihood import thin
-from bayescreen.natural_history.disease import Disease, groupings
-from bayescreen.natural_history.likelihood.binding import Binding
+from bayescreen.natural_history.disease import Disease
+from bayescreen.natural_history.likelihood.design import Setting
 from bayescreen.natural_history.likelihood.histories import HistoriesDesign
+from bayescreen.natural_history.likelihood.records import EARLY, LATE, UNKNOWN, Records, log_chances
 from bayescreen.natural_history.likelihood.resolve import resolve
+from bayescreen.natural_history.likelihood.strata import Strata
 from bayescreen.natural_history.outcomes.life import LAST_AGE
-from bayescreen.natural_history.outcomes.sources import Estimator, Source, as_draws
+from bayescreen.natural_history.outcomes.sources import Estimator, LifeTableSource, Source, as_draws
 from bayescreen.quadrature.mesh import gauss
 from bayescreen.quadrature.surface import PRECLINICAL, UNDIAGNOSED
 
@@ -29,9 +42,15 @@ _EDGES = np.array([0, 0.003, 0.012, 0.04, 0.12, 0.3, 0.6, 1])
 
 
 def overdiagnosis_by_person(
-    source: Source, life_table: Any, data: Any = None, *, interval: float = 0.95
+    source: Source,
+    life_table: LifeTableSource,
+    data: Histories | TableSource | list[TableSource] | None = None,
+    *,
+    interval: float = 0.95,
 ) -> pd.DataFrame:
     """Give each screen-detected person's probability of being overdiagnosed, given their screens.
+
+    Under a model with a late stage it is given their stage too, where the data have it.
 
     Parameters
     ----------
@@ -51,13 +70,12 @@ def overdiagnosis_by_person(
         ``id``, ``age`` at detection, and the probability ``overdiagnosed`` with its interval and
         its two parts: ``indolent``, and ``death`` before the clinical date.
     """
+    histories = None if data is None else reading.read(data)
     if data is None and isinstance(source, Fit):
-        data = [each for each in source.require_data() if isinstance(each, Histories)]
-    histories = (
-        None if data is None or (isinstance(data, list) and not data) else reading.read(data)
-    )
+        own = [each for each in source.require_data() if isinstance(each, Histories)]
+        histories = own[0] if len(own) == 1 else None
     if not isinstance(histories, Histories):
-        raise InputError("this needs individual histories. Pass them as data=.")
+        raise InputError("this needs one set of individual histories. Pass them as data=.")
     table, lots = reading.life_table(life_table), as_draws(source)
     total = sum(len(each.values) for each in lots)
     results, sample = [], Estimator(lots[0].from_first)
@@ -74,8 +92,9 @@ def overdiagnosis_by_person(
             )
             for each in lots
         ]
-        whole, indolent = np.concatenate(parts, axis=1)
-        columns = {"id": chunk.frame["id"].to_numpy()[cases.person], "age": cases.age}
+        whole = np.concatenate([each.overdiagnosed for each in parts])
+        indolent = np.concatenate([each.indolent for each in parts])
+        columns = {"id": chunk.table["id"].to_numpy()[cases.person], "age": cases.age}
         columns |= sample.describe("overdiagnosed", whole, interval)
         columns |= {"indolent": sample.average(indolent), "death": sample.average(whole - indolent)}
         results.append(pd.DataFrame(columns))
@@ -85,38 +104,60 @@ def overdiagnosis_by_person(
     return pd.concat(results, ignore_index=True)
 
 
-def _chances(disease: Disease, design: HistoriesDesign, table: LifeTable, draws: Array) -> Array:
-    """By draw and case, the chance of overdiagnosis; then that of indolence.
+@dataclass(frozen=True)
+class _Chances:
+    """By draw and screen-detected case."""
 
-    Those whom a screen finds, and who would still be undiagnosed at a later age, are the difference
-    between the undiagnosed at that age had the screen not happened and had it been negative.
-    """
+    overdiagnosed: Array
+    indolent: Array
+
+
+def _chances(disease: Disease, design: HistoriesDesign, table: LifeTable, draws: Array) -> _Chances:
     cases = design.records[design.records.state == PRECLINICAL]
+    stage = cases.stage if disease.late else np.full(len(cases), UNKNOWN)
     nodes, weights = gauss(4)
     shares = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * nodes).ravel()
     weights = (np.diff(_EDGES)[:, None] * weights).ravel()
-    deaths = np.minimum(table.death_age(cases.age[:, None], -np.log1p(-shares)), LAST_AGE)
-    later = cases[np.tile(np.repeat(np.arange(len(cases.age)), len(shares)), 2)]
-    later = replace(
-        later,
-        state=np.full(len(later.age), UNDIAGNOSED),
-        age=np.tile(deaths.ravel(), 2),
-        negative=later.negative + np.repeat([0, 1], deaths.size),
-    )
-    # Entry at birth leaves out the chance of being undiagnosed at entry, which would cancel.
-    born = replace(design.data, persons=design.frame.assign(age_entry=0.0))
-    own = HistoriesDesign(born, cases)
-    at_death, detected = Binding(disease, HistoriesDesign(born, later), 1), Binding(disease, own, 1)
-    slots = disease.layout.slots["sojourn_indolent"]
-    if spec := groupings(disease.sojourn).get("indolent"):
-        names, codes = own.levels(spec.column, screens=False)
-        slots = slots[[list(dict(spec.levels)).index(name) for name in names]][codes]
-    out = np.empty((2, len(draws), len(cases.age)))
+    deaths = np.minimum(table.death_age(cases.age, -np.log1p(-shares)[:, None]), LAST_AGE)
+
+    pooled, late = (replace(cases, stage=np.full(len(cases), s)) for s in (UNKNOWN, LATE))
+    later = pooled[np.tile(np.arange(len(cases)), len(shares))]
+    unscreened = replace(later, state=np.full(len(later), UNDIAGNOSED), age=deaths.ravel())
+    negative = replace(unscreened, negative=unscreened.negative + 1)
+
+    records = unscreened + negative + pooled + late
+    joint, found = (_evaluator(disease, design, each, cases) for each in (records, pooled))
+    chances = _Chances(*np.empty((2, len(draws), len(cases))))
     for i, values in enumerate(draws):
-        without, negative = np.exp(at_death(values)).reshape(2, *deaths.shape)
+        log_chance, indolent_share, *late_mean = (each[0] for each in joint(values[None]))
+        rows = np.exp(log_chance).reshape(-1, len(cases))
+        without, missed = rows[:-2].reshape(2, *deaths.shape)
+        detected, overdiagnosed = rows[-2], weights @ (without - missed)
         all_indolent = values.copy()
-        all_indolent[slots] = 1
-        found = np.exp(detected(values))
-        out[1, i] = values[slots] * np.exp(detected(all_indolent)) / found
-        out[0, i] = np.clip((without - negative) @ weights / found, out[1, i], 1)
-    return out
+        all_indolent[disease.layout.slots["sojourn_indolent"]] = 1
+        indolent = indolent_share * np.exp(found(all_indolent[None])[0][0])
+        if late_mean:
+            found_late, dies_first = rows[-1], weights @ np.exp((cases.age - deaths) / late_mean[0])
+            detected = detected - found_late * (stage == EARLY)
+            overdiagnosed -= found_late * dies_first * (stage == EARLY)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            chances.indolent[i] = indolent / detected
+            chances.overdiagnosed[i] = np.clip(overdiagnosed / detected, chances.indolent[i], 1)
+        if late_mean:
+            chances.indolent[i, stage == LATE] = 0
+            chances.overdiagnosed[i, stage == LATE] = dies_first[stage == LATE]
+    return chances
+
+
+def _evaluator(
+    disease: Disease, design: HistoriesDesign, records: Records, cases: Records
+) -> Callable[[Array], list[Array]]:
+    """The records' log-probabilities, then the cases' indolent share and any late stage's mean."""
+
+    def outputs(strata: Strata) -> list[TensorVariable]:
+        # Entry at birth leaves out the chance of being undiagnosed at entry, which would cancel.
+        found = [log_chances(strata, records, np.zeros(design.data.people))]
+        found.append(strata.value(disease.sojourn, "indolent", cases.person))
+        return [*found, strata.late_mean(cases.person)] if disease.late else found
+
+    return Setting(disease, 1).function(design, outputs)

@@ -47,11 +47,11 @@ def read_cohort(
     random_seed: int | np.random.Generator | None,
 ) -> Cohort:
     """Read and check everything but the schedules, for people who enter at an age."""
-    life, used = Life.from_table(data.life_table(life_table), entry), seed(random_seed)
-    prognosis = None
-    if survival is not None:
-        with catch_warnings(action="ignore", category=BayescreenWarning):  # the result has them
-            table = data.survival_table(survival, late_from=late_from)
+    with catch_warnings(action="ignore", category=BayescreenWarning):  # the result has them
+        life = Life.from_table(data.life_table(life_table), entry)
+        table = None if survival is None else data.survival_table(survival, late_from=late_from)
+    prognosis, used = None, seed(random_seed)
+    if table is not None:
         prognosis = Prognosis.read(table, hazard_ratio, sample.staged, used)
     elif hazard_ratio is not None or late_from is not None:
         what = "late_from" if hazard_ratio is None else "a hazard ratio"
@@ -81,6 +81,8 @@ def doubts(cohort: Cohort, schedules: Sequence[Schedule]) -> tuple[str, ...]:
     """The warnings on a cohort's outcomes under these schedules."""
     ages = np.concatenate([each.ages[each.ages < cohort.horizon] for each in schedules])
     found = [*cohort.sample.beyond_data(ages.min(), ages.max()), *cohort.sample.warnings]
+    if cohort.life.table is not None:
+        found += cohort.life.table.warnings
     if cohort.prognosis is not None:
         found += cohort.prognosis.warnings
     if cohort.costs and cohort.costs.counts_work_up and cohort.screening.specificity is None:
