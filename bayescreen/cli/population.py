@@ -200,6 +200,7 @@ def command(
     life = reading.life_table(
         life_table, life_sheet, life_column, life_select, encoding=encoding, decimal=decimal
     )
+    common.remark(life.warnings if life else (), "Warning: ")
     if inputs_file is not None:
         inputs = pop.Inputs.from_prostata(inputs_file, life, born=born, **tables)
     elif life is not None:

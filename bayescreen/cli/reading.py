@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-from bayescreen.cli.common import pairs, remark
+from bayescreen.cli.common import pairs
 from bayescreen.errors import InputError, unknown
 
 Command = Callable[..., None]
@@ -74,7 +74,6 @@ def life_table(
         table = data.life_table(source, sheet=sheet, columns=columns, select=rows, **formats)
     except InputError as error:
         raise InputError(with_prefix(str(error), "life")) from None
-    remark(table.warnings, "Warning: ")
     return table
 
 

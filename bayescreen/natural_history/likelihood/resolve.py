@@ -24,10 +24,14 @@ _SCREENED_RATIO = Prior("Normal", mu=0, sigma=1.5)
 
 def resolve(disease: Disease, designs: Sequence[Design]) -> Disease:
     """Complete a model from its data, and refuse data that it cannot have produced."""
+    _check_stages(disease, designs)
+    return complete(_with_registry(disease, designs), designs)
+
+
+def complete(disease: Disease, designs: Sequence[Design]) -> Disease:
+    """Fill in levels and reference values, for data that a model is applied to or fitted to."""
     for design in designs:
         design.check_onset(disease.onset)
-    _check_stages(disease, designs)
-    disease = _with_registry(disease, designs)
     return Disease(**{family.section: _resolve(family, designs) for family in disease})
 
 

@@ -29,7 +29,7 @@ from bayescreen.natural_history.disease import Disease
 from bayescreen.natural_history.likelihood.design import Setting
 from bayescreen.natural_history.likelihood.histories import HistoriesDesign
 from bayescreen.natural_history.likelihood.records import EARLY, LATE, UNKNOWN, Records, log_chances
-from bayescreen.natural_history.likelihood.resolve import resolve
+from bayescreen.natural_history.likelihood.resolve import complete
 from bayescreen.natural_history.likelihood.strata import Strata
 from bayescreen.natural_history.outcomes.life import LAST_AGE
 from bayescreen.natural_history.outcomes.sources import Estimator, LifeTableSource, Source, as_draws
@@ -85,7 +85,7 @@ def overdiagnosis_by_person(
             continue
         parts = [
             _chances(
-                resolve(each.disease, [chunk]),
+                complete(each.disease, [chunk]),
                 chunk,
                 table,
                 thin(each.values, max(_DRAWS * len(each.values) // total, 1)),
@@ -114,19 +114,19 @@ class _Chances:
 
 def _chances(disease: Disease, design: HistoriesDesign, table: LifeTable, draws: Array) -> _Chances:
     cases = design.records[design.records.state == PRECLINICAL]
-    stage = cases.stage if disease.late else np.full(len(cases), UNKNOWN)
     nodes, weights = gauss(4)
     shares = (_EDGES[:-1, None] + np.diff(_EDGES)[:, None] * nodes).ravel()
     weights = (np.diff(_EDGES)[:, None] * weights).ravel()
     deaths = np.minimum(table.death_age(cases.age, -np.log1p(-shares)[:, None]), LAST_AGE)
 
-    pooled, late = (replace(cases, stage=np.full(len(cases), s)) for s in (UNKNOWN, LATE))
+    pooled, as_late = (replace(cases, stage=np.full(len(cases), s)) for s in (UNKNOWN, LATE))
     later = pooled[np.tile(np.arange(len(cases)), len(shares))]
     unscreened = replace(later, state=np.full(len(later), UNDIAGNOSED), age=deaths.ravel())
     negative = replace(unscreened, negative=unscreened.negative + 1)
 
-    records = unscreened + negative + pooled + late
+    records = unscreened + negative + pooled + as_late
     joint, found = (_evaluator(disease, design, each, cases) for each in (records, pooled))
+    early, late = cases.stage == EARLY, cases.stage == LATE
     chances = _Chances(*np.empty((2, len(draws), len(cases))))
     for i, values in enumerate(draws):
         log_chance, indolent_share, *late_mean = (each[0] for each in joint(values[None]))
@@ -138,14 +138,11 @@ def _chances(disease: Disease, design: HistoriesDesign, table: LifeTable, draws:
         indolent = indolent_share * np.exp(found(all_indolent[None])[0][0])
         if late_mean:
             found_late, dies_first = rows[-1], weights @ np.exp((cases.age - deaths) / late_mean[0])
-            detected = detected - found_late * (stage == EARLY)
-            overdiagnosed -= found_late * dies_first * (stage == EARLY)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            chances.indolent[i] = indolent / detected
-            chances.overdiagnosed[i] = np.clip(overdiagnosed / detected, chances.indolent[i], 1)
-        if late_mean:
-            chances.indolent[i, stage == LATE] = 0
-            chances.overdiagnosed[i, stage == LATE] = dies_first[stage == LATE]
+            detected[early] -= found_late[early]
+            overdiagnosed[early] -= (found_late * dies_first)[early]
+            detected[late], overdiagnosed[late], indolent[late] = 1, dies_first[late], 0
+        chances.indolent[i] = indolent / detected
+        chances.overdiagnosed[i] = np.clip(overdiagnosed / detected, chances.indolent[i], 1)
     return chances
 
 

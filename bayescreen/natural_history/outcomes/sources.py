@@ -19,6 +19,7 @@ from bayescreen.inference.likelihood import thin
 from bayescreen.inference.quantities import quantiles
 from bayescreen.natural_history.disease import Curves, Disease
 from bayescreen.natural_history.draws import Draws
+from bayescreen.natural_history.likelihood.frame import SCREENED_POPULATION
 from bayescreen.priors.layout import Layout
 
 
@@ -46,6 +47,10 @@ LifeTableSource = LifeTable | TableSource
 
 #: A screen this many years outside the data's ages is well past them.
 _MARGIN = 5.0
+_GENERAL = (
+    "Onset is that of the registry's population. For people like those who were screened, give "
+    f"--given {SCREENED_POPULATION}=1."
+)
 _FROM_MLE = "Estimates are at the MLE. Intervals come from the normal approximation about it."
 
 
@@ -128,7 +133,9 @@ def sample(source: Source, given: Given = None) -> Sample:
         own = {k: v for k, v in given.items() if k in each.disease.columns or k not in known}
         parts.append(each.disease.curves(each.values, own))
         notes += [
-            f"{c.column} is at its reference value, {c.reference:.6g}."
+            _GENERAL
+            if (c.column, c.reference) == (SCREENED_POPULATION, 0)
+            else f"{c.column} is at its reference value, {c.reference:.6g}."
             for family in each.disease
             for c in family.covariates
             if c.column not in given and c.reference is not None
