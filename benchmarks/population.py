@@ -1,21 +1,28 @@
 """Speed and memory of the FHCRC microsimulation, against a plain loop over men.
 
     python benchmarks/population.py [--people 10000000]
+    python benchmarks/population.py --release FOLDER
 
 The loop is ordinary, tidy Python on the standard library's `math` and `random`, with its tables
 in lists. It does the same work: each man lives once without screening and once with it.
+
+With `--release`, projections and fits are timed here and in a checkout of an earlier release.
 """
 
 from __future__ import annotations
 
 import argparse
+import json
 import math
+import os
 import random
 import subprocess
 import sys
 import time
+import warnings
 from bisect import bisect
 from collections import Counter
+from pathlib import Path
 from statistics import median
 
 import bayescreen as bs
@@ -167,8 +174,74 @@ print(f"{people:,} men, 25 screens: {{peak:.0f}} MB at most, {{time.process_time
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def jobs():
+    """Calls that every release takes, by name."""
+    inputs, uptake = population.Inputs("us-male-1980"), population.Screening(uptake="illustrative")
+    fhcrc, umich, yearly = population.FHCRC(), population.UMICH(), bs.Schedule(50, 74, 1)
+    registry = population.read_registry("illustrative")
+    psa = population.simulate_psa(fhcrc, inputs, people=1000, random_seed=1)
+    quiet = {"random_seed": 1, "progress": False}
+
+    def fit(part, data):
+        return lambda: part.fit(data, random_seed=1, progressbar=False)
+
+    return {
+        "FHCRC, yearly": lambda: population.project(fhcrc, yearly, inputs, **quiet),
+        "FHCRC, uptake": lambda: population.project(fhcrc, uptake, inputs, **quiet),
+        "UMICH, yearly": lambda: population.project(umich, yearly, inputs, **quiet),
+        "UMICH, uptake": lambda: population.project(umich, uptake, inputs, **quiet),
+        "calibrating alpha": lambda: population.calibrate_benefit(fhcrc, inputs, 0.15, **quiet),
+        "calibrating theta": lambda: population.calibrate_benefit(umich, inputs, 0.1, **quiet),
+        "fit: PSA": fit(population.PsaModel(), psa),
+        "fit: natural history": fit(
+            population.NaturalHistoryModel(fhcrc, uptake, inputs), registry
+        ),
+        "fit: incidence": fit(population.IncidenceModel(umich, uptake, inputs), registry),
+        "fit: stage": fit(population.StageModel(umich, uptake, inputs), registry),
+        "fit: progression": fit(population.ProgressionModel(umich, uptake, inputs), registry),
+    }
+
+
+def time_job(name):
+    """Print a job's CPU-seconds and a fit's least ESS. What is compiled is taken from the disk."""
+    warnings.simplefilter("ignore", bs.BayescreenWarning)
+    job, results = jobs()[name], []
+    if name.startswith("fit"):
+        seconds = cpu_seconds(lambda: results.append(job()))
+    else:
+        job()
+        seconds = median(cpu_seconds(job) for _ in range(5))
+    print(json.dumps([seconds, *(each.summary()["ess_bulk"].min() for each in results)]))
+
+
+def against(release, only):
+    """Run each job in a process of its own, on the release and then here."""
+    folders = [release.resolve(), Path(__file__).resolve().parents[1]]
+    for name in (each for each in jobs() if only in each):
+        found = []
+        for folder in folders:
+            environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
+            command = [sys.executable, __file__, "--job", name]
+            done = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE)
+            found.append(json.loads(done.stdout))
+        (then, *ess_then), (now, *ess_now) = found
+        line = f"{name}: {now:.3g} CPU-s against the release's {then:.3g}, ratio {now / then:.2f}"
+        if ess_now:
+            line += f"; least ESS {ess_now[0]:,.0f} against {ess_then[0]:,.0f}"
+        print(line, flush=True)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=10_000_000)
-    memory(parser.parse_args().people)
-    speed()
+    parser.add_argument("--release", type=Path, help="a folder with an earlier bayescreen in it")
+    parser.add_argument("--only", default="", help="with --release: jobs with this in their name")
+    parser.add_argument("--job", help=argparse.SUPPRESS)
+    arguments = parser.parse_args()
+    if arguments.job:
+        time_job(arguments.job)
+    elif arguments.release:
+        against(arguments.release, arguments.only)
+    else:
+        memory(arguments.people)
+        speed()

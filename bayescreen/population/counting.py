@@ -1,20 +1,38 @@
-"""Likelihoods of counts about expected numbers that come with their own derivative."""
+"""The likelihood of counts by cell and class, some of them only partly classified.
+
+With μ the expected count of each class, n_p the count of pattern p (the classes that a record
+allows) and N the cell's total, a cell adds
+
+    Σ_p [n_p log Σ_{c ∈ p} μ_c − log n_p!] − Σ_c μ_c                     Poisson
+    Σ_p [n_p log Σ_{c ∈ p} μ_c − log n_p!] − N log Σ_c μ_c + log N!      multinomial, given N
+
+These are the FHCRC and UMICH supplement's likelihoods (sections 1.2.2, 2.1.3 and 2.2.2). Where it
+imputes a stage or grade that is missing at random, we sum over the possibilities.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
-from bayescreen.inference.likelihood import Likelihood, Predictions, thin
+from bayescreen.inference.graphs import at_values
+from bayescreen.inference.likelihood import Likelihood, Parameters, Predictions, thin
+from bayescreen.priors.layout import Layout
+from bayescreen.quadrature.op import data
 
-Pullback = Callable[[Array], Array]
-#: A flat vector -> the expected counts by cell and class, and the way back to a gradient.
-Expected = Callable[[Array], tuple[Array, Pullback]]
+#: The expected counts by cell and class, as a graph in a part's parameters.
+Expected = Callable[[Parameters], TensorVariable]
+
+
+def at_draws(graph: Expected, layout: Layout, draws: Array) -> Array:
+    """Work out a graph at each flat vector, without compiling it."""
+    return at_values(layout, lambda parameters: [graph(parameters)])(draws)[0]
 
 
 class Counts(Likelihood):
@@ -31,6 +49,7 @@ class Counts(Likelihood):
 
     def __init__(
         self,
+        layout: Layout,
         expected: Expected,
         counts: Array,
         classes: tuple[str, ...],
@@ -39,47 +58,51 @@ class Counts(Likelihood):
         patterns: Array | None = None,
         conditional: bool = False,
     ) -> None:
-        self._expected, self.counts, self.classes, self.cells = expected, counts, classes, cells
+        self.layout, self._expected = layout, expected
+        self.counts, self.classes, self.cells = counts, classes, cells
         self.patterns = np.eye(len(classes)) if patterns is None else patterns
         self.conditional, self.totals = conditional, counts.sum(axis=1, keepdims=True)
         self.known = counts[:, : len(classes)]
         self.refine: Callable[[], Likelihood] | None = None
-        self._constant = conditional * gammaln(self.totals + 1).sum() - gammaln(counts + 1).sum()
 
-    def expected(self, values: Array) -> tuple[Array, Pullback]:
+    def mean(self, parameters: Parameters) -> TensorVariable:
         """The expected counts, kept above zero."""
-        mean, pull = self._expected(values)
-        return np.maximum(mean, 1e-30), lambda adjoint: pull(adjoint * (mean > 1e-30))
+        return pt.maximum(self._expected(parameters), 1e-30)
 
-    def __call__(self, values: Array) -> tuple[float, Array]:
-        mean, pull = self.expected(values)
-        allowed, total = mean @ self.patterns.T, mean.sum(axis=1, keepdims=True)
-        value = (self.counts * np.log(allowed)).sum() + self._constant
-        value -= (self.totals * np.log(total) if self.conditional else total).sum()
-        by_total = self.totals / total if self.conditional else 1.0
-        return float(value), pull((self.counts / allowed) @ self.patterns - by_total)
+    def expected(self, draws: Array) -> Array:
+        """The same as numbers, by flat vector, cell and class."""
+        return at_draws(self.mean, self.layout, draws)
 
-    def observe(self, values: Any) -> None:
-        import pymc as pm
-
-        from bayescreen.quadrature.ops import apply
-
+    def observe(self, parameters: Parameters) -> None:
+        mean, model = self.mean(parameters), pm.modelcontext(None)
         if self.known.sum() < self.counts.sum() or (self.known % 1).any():
-            return super().observe(values)
-        model, cases, dims = pm.modelcontext(None), self.known.astype(int), ("cell", "class")
-        model.add_coords({"cell": np.arange(len(cases)), "class": self.classes})
-        mean = apply(self.expected, values, cases.shape)
+            pm.Potential("log_likelihood", self._by_cell(mean).sum())
+            return
+        cases, dims = data(self.known.astype(int), "cases"), ("cell", "class")
+        model.add_coords({"cell": np.arange(len(self.known)), "class": self.classes})
         if self.conditional:
             shares = mean / mean.sum(axis=1, keepdims=True)
             pm.Multinomial("cases", cases.sum(axis=1), shares, observed=cases, dims=dims)
         else:
             pm.Poisson("cases", mean, observed=cases, dims=dims)
 
+    def _by_cell(self, mean: TensorVariable) -> TensorVariable:
+        """The equation at the top of this file."""
+        counts, total = data(self.counts, "counts"), mean.sum(axis=1)
+        allowed = mean @ data(self.patterns.T, "patterns")
+        terms = (counts * pt.log(allowed) - pt.gammaln(counts + 1)).sum(axis=1)
+        if self.conditional:
+            return terms - counts.sum(axis=1) * pt.log(total) + pt.gammaln(counts.sum(axis=1) + 1)
+        return terms - total
+
+    def pointwise(self, draws: Array) -> Iterator[tuple[Array, Array]]:
+        terms = at_draws(lambda named: self._by_cell(self.mean(named)), self.layout, draws)
+        yield terms, np.ones(terms.shape[1], int)
+
     def predict(self, draws: Array, rng: np.random.Generator) -> Predictions | None:
         if self.cells is None:
             return None
-        distinct, back = np.unique(thin(draws, 200), axis=0, return_inverse=True)
-        mean = np.array([self.expected(each)[0] for each in distinct])[back.ravel()]
+        mean = self.expected(thin(draws, 200))
         observed, classes, known = self.known, self.classes, self.known.sum(axis=1, keepdims=True)
         if not known.any():
             observed, classes = self.totals, ("all cases",)

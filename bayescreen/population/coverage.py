@@ -1,36 +1,26 @@
-"""How a registry's cells of age and year lie across birth cohorts, and parts fitted to them."""
+"""How a registry's cells of age and year lie across birth cohorts."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, ClassVar
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from bayescreen.arrays import Array
-from bayescreen.data import LifeTable, Schedule
-from bayescreen.errors import InputError
-from bayescreen.families.base import Spec
-from bayescreen.inference import modes
-from bayescreen.inference.base import whole
-from bayescreen.inference.checks import Check, Evidence
-from bayescreen.inference.likelihood import Likelihood
-from bayescreen.inference.space import Space
-from bayescreen.population.axes import AGES, FIRST_AGE, STATES, band
-from bayescreen.population.counting import Counts, Expected, Pullback
-from bayescreen.population.inputs import Cohort, Inputs, check_inputs
+from bayescreen.data import LifeTable
+from bayescreen.population.axes import AGES, FIRST_AGE, band
+from bayescreen.population.inputs import Cohort, Inputs
 from bayescreen.population.parameters import PopulationModel
-from bayescreen.population.part import Part
-from bayescreen.population.registry import Registry, read_registry
+from bayescreen.population.registry import Registry
+from bayescreen.population.rules import Mixture
 from bayescreen.population.screening import Screening, shortfalls
 from bayescreen.population.tally import BY_AGE
 
 _IMMORTAL = LifeTable(np.zeros(1), np.zeros(1))
 #: Stage and grade as a registry gives them, 2 meaning unknown; the four states come first.
 _RECORDED = [(0, 0), (0, 1), (1, 0), (1, 1), (0, 2), (1, 2), (2, 0), (2, 1), (2, 2)]
-_PATTERNS = np.array(
+PATTERNS = np.array(
     [[s in (2, stage) and g in (2, grade) for stage, grade in _RECORDED[:4]] for s, g in _RECORDED],
     dtype=float,
 )
@@ -104,12 +94,10 @@ class Coverage:
         )
         return self.population / (self.share @ every[self.cohort, self.age])
 
-    def by_state(self, expected: Expected, conditional: bool = False) -> Counts:
-        """The likelihood of the counts by state."""
-        cells = self.cells[["age", "year"]]
-        return Counts(
-            expected, self.counts, STATES, cells, patterns=_PATTERNS, conditional=conditional
-        )
+    def mixture(self) -> Mixture:
+        """`share`, as the plan of a sum over years."""
+        by_year = self.share.tocsc()
+        return Mixture(by_year.indices.astype(int), by_year.data, np.zeros(len(self.cells)))
 
     def shortfalls(self) -> list[str]:
         """Say which tables do not reach the registry's ages and years."""
@@ -123,116 +111,3 @@ class Coverage:
 def _members(label: str) -> range:
     first, last = band(label) or (0, 0)
     return range(int(first), int(last) + 1)
-
-
-class RegistryPart(Part):
-    """A part that is fitted to a registry, with the model's other parts held as they are."""
-
-    family: ClassVar[type[PopulationModel]]
-
-    def __init__(
-        self,
-        model: PopulationModel,
-        screening: Screening | Schedule | None,
-        inputs: Inputs,
-        *,
-        resolution: int = 1,
-        **priors: Spec,
-    ) -> None:
-        if not isinstance(model, self.family):
-            raise InputError(
-                f"{type(self).__name__} is a part of {self.family.name}, not {model!r}."
-            )
-        if whole(resolution, "resolution", 1) > 4:
-            raise InputError(f"resolution must be 1 to 4, not {resolution}.")
-        self.model: Any = model
-        self.screening, self.inputs = Screening.of(screening), check_inputs(inputs)
-        self._set(priors, resolution=resolution)
-
-    def read(self, data: Any) -> Registry:
-        return read_registry(data)
-
-    def coverage(self, registry: Registry) -> Coverage:
-        """Lay a registry out under this part's screening."""
-        return Coverage(registry, self.screening, self.inputs)
-
-    def basis(self) -> list[str]:
-        earlier = [each for each in self.model.rests_on if not each.startswith(self.label)]
-        return self.screening.illustrative(self.inputs) + ["earlier fits"] * bool(earlier)
-
-    def hold(self, *names: str) -> None:
-        """Fix parameters at the model's values, unless the user said otherwise."""
-        self.given = {name: getattr(self.model, name) for name in names} | self.given
-
-    def checks(self, evidence: Evidence) -> list[Check]:
-        found = self.coverage(evidence.data[0]).shortfalls()
-        sources = self.inputs.sources()
-        return [Check("inputs", "caution", " ".join(found), sources)] if found else []
-
-    def poisson(
-        self,
-        coverage: Coverage,
-        rates: Callable[[int], Expected],
-        count: Callable[[Expected], Counts],
-    ) -> Counts:
-        """The likelihood of a registry, given each cell's `rates` at a resolution.
-
-        The exposure depends a little on the parameters. It is worked out at the model's values,
-        again at the maximum that this gives, and then held.
-        """
-        resolution = self.settings["resolution"]
-        own = rates(resolution)
-        values = np.concatenate([np.ravel(getattr(self.model, name)) for name in self.declared])
-        values = np.where(np.isnan(self.layout.fixed), values, self.layout.fixed)
-
-        def exposure_at(values: Array) -> Array:
-            return coverage.exposure(replace(self.model, **self.changes(values)))
-
-        exposure = exposure_at(values)
-        if self.layout.free.size:
-            exposure = exposure_at(maximum(self, count(_scaled(own, exposure)), values))
-        likelihood = count(_scaled(own, exposure))
-        likelihood.refine = lambda: count(_scaled(rates(2 * resolution), exposure))
-        return likelihood
-
-    def to_dict(self) -> dict[str, Any]:
-        context = {"model": self.model, "screening": self.screening, "inputs": self.inputs}
-        return super().to_dict() | {key: each.to_dict() for key, each in context.items()}
-
-    def _load(self, table: Mapping[str, Any]) -> None:
-        self.model = self.family(**table["model"])
-        self.screening = Screening.from_dict(table["screening"])
-        self.inputs = Inputs.from_dict(table["inputs"])
-
-
-def _scaled(rates: Expected, exposure: Array) -> Expected:
-    def expected(values: Array) -> tuple[Array, Pullback]:
-        rate, pull = rates(values)
-        return rate * exposure[:, None], lambda adjoint: pull(adjoint * exposure[:, None])
-
-    return expected
-
-
-def maximum(part: Part, likelihood: Likelihood, start: Array) -> Array:
-    """Climb from a flat vector to the nearest maximum, loosely tied to where it began."""
-    space = Space(part.layout)
-    scale = np.array(
-        [
-            1.0 if np.isfinite(support.lower) else dict(prior.arguments).get("sigma", 1.0)
-            for prior, support in zip(space.priors, space.supports, strict=True)
-        ]
-    )
-    with np.errstate(all="ignore"):
-        linked = [s.link(v) for s, v in zip(space.supports, start[part.layout.free], strict=True)]
-        x = origin = np.nan_to_num(linked, nan=0, posinf=4, neginf=-4)
-        plain = space.log_likelihood(likelihood)
-
-        def objective(point: Array) -> tuple[float, Array]:
-            value, gradient = plain(point)
-            away = (point - origin) / (3 * scale)
-            return value - away @ away / 2, gradient - away / (3 * scale)
-
-        for _ in range(2):
-            curvature = modes.Mode(x, 0.0, modes.information(objective, x, scale))
-            x, _ = modes.climb(objective, x, curvature.root(scale), 0.02)
-    return space.values(x)

@@ -183,8 +183,8 @@ class Inputs:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the fits that gave some of the tables."""
-        return tuple(text for each in self._fits for text in each.warnings)
+        """Doubts about the life table, and about the fits that gave other tables."""
+        return (*self.life_table.warnings, *(text for each in self._fits for text in each.warnings))
 
     @property
     def uncertain(self) -> tuple[str, ...]:

@@ -1,4 +1,14 @@
-"""The chance that a tumour escapes first and repeat tests, averaged over when they happen."""
+"""The chance that a tumour escapes first and repeat tests, averaged over when they happen.
+
+A man is untested (U), or tested with his tumour missed (M). With first and repeat tests at rates
+λ₁ and λ₂, each of which finds the tumour with chance β,
+
+    U′ = −λ₁ U,    M′ = (1 − β) λ₁ U − β λ₂ M
+
+and an invitation that is taken up with chance a multiplies U + M by 1 − a β. This is the integral
+of Tsodikov and colleagues (2006) in the FHCRC and UMICH supplement, section 2.1.1, solved exactly
+in cells within which the rates are constant.
+"""
 
 from __future__ import annotations
 
@@ -82,49 +92,67 @@ def undetected(
     """
     before = np.ones((len(onset), rates.shape[1] + 1))
     after = np.ones((len(onset), rates.shape[1]))
-    never = untested(rates)[0]
-    walk(rates, never, onset, rates.shape[1], at_edge, in_cell, factor, before, after)
+    _walk(rates, untested(rates)[0], onset, at_edge, in_cell, factor, before, after)
     return before, after
 
 
 @kernel
-def walk(
+def first_test(rates: Array) -> int:
+    """The first cell in which anyone is tested."""
+    cell = 0
+    while cell < rates.shape[1] and rates[0, cell] == 0 and rates[1, cell] == 0:
+        cell += 1
+    return cell
+
+
+@kernel
+def through_cell(
+    left: float, finds: float, first: float, repeat: float, never: float, still_never: float
+) -> tuple[float, float, float]:
+    """U + M at a cell's end, and its derivatives in `left` and in `finds`.
+
+    `left` and `never` are U + M and U at the start, and `still_never` is U at the end. `first` and
+    `repeat` are the rates times the years.
+    """
+    if first == 0 and repeat == 0:
+        return left, 1.0, 0.0
+    stays, gap = math.exp(-repeat * finds), repeat * finds - first
+    if abs(gap) > 1e-3:
+        arrives = (still_never - never * stays) / gap
+        by_gap = (never * stays - arrives) / gap
+    else:
+        arrives = still_never * (1 - gap / 2 + gap**2 / 6 - gap**3 / 24)
+        by_gap = still_never * (-1 / 2 + gap / 3 - gap**2 / 8)
+    missed_before = (left - never) * stays
+    by_finds = first * ((1 - finds) * repeat * by_gap - arrives) - repeat * missed_before
+    return still_never + missed_before + (1 - finds) * first * arrives, stays, by_finds
+
+
+@kernel
+def _walk(
     rates: Array,
     never: Array,
     onset: Array,
-    cells: int,
     at_edge: Array,
     in_cell: Array,
     factor: Array,
     before: Array,
     after: Array,
 ) -> None:
-    """Fill in the first `cells` of `undetected`'s results, where they differ from 1."""
-    # A man is untested, or tested with his tumour missed. Within a cell the rates are constant,
-    # so the two linear equations have an exact solution.
+    """Fill in `undetected`'s results, where they differ from 1."""
     attend, first, repeat, width = rates[0], rates[1], rates[2], rates[3]
-    begin = 0
-    while begin < cells and attend[begin] == 0 and first[begin] == 0:
-        begin += 1
+    begin = first_test(rates)
     for i in range(len(onset)):
         left = 1.0
-        for k in range(max(onset[i], begin), cells):
-            years = width[k] / 2
+        for k in range(max(onset[i], begin), len(width)):
+            years, start = width[k], never[k] * (1 - attend[k])
             if k > onset[i]:
-                years = width[k]
                 left *= 1 - attend[k] * at_edge[i, k] * factor[k]
-            after[i, k] = left
-            if first[k] > 0 or repeat[k] > 0:
-                finds = in_cell[i, k] * factor[k]
-                start = never[k] * (1 - attend[k])
-                if k == onset[i]:
-                    start *= math.exp(-first[k] * years)
-                stays = math.exp(-repeat[k] * finds * years)
-                gap = (repeat[k] * finds - first[k]) * years
-                if abs(gap) > 1e-3:
-                    arrives = (never[k + 1] - start * stays) / gap
-                else:
-                    arrives = start * stays * (1 + gap / 2 + gap**2 / 6 + gap**3 / 24)
-                missed = (left - start) * stays + (1 - finds) * first[k] * years * arrives
-                left = never[k + 1] + missed
+            else:
+                years /= 2
+                start *= math.exp(-first[k] * years)
+            after[i, k], finds = left, in_cell[i, k] * factor[k]
+            left = through_cell(
+                left, finds, first[k] * years, repeat[k] * years, start, never[k + 1]
+            )[0]
             before[i, k + 1] = left

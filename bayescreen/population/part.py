@@ -3,25 +3,49 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
 from functools import cached_property
-from types import SimpleNamespace
+from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from bayescreen import population
 from bayescreen.arrays import Array
+from bayescreen.data import Table
+from bayescreen.data.table import Source
 from bayescreen.errors import InputError, blaming, unknown
 from bayescreen.families.base import Parameter, Spec, write
 from bayescreen.inference.base import BaseModel
+from bayescreen.inference.findings import Finding
 from bayescreen.inference.provenance import Provenance
+from bayescreen.inference.specification import Tables
+from bayescreen.population.fitted import Value
 from bayescreen.population.parameters import PopulationModel
 from bayescreen.population.registry import Dataset
+from bayescreen.priors.domain import POSITIVE
 from bayescreen.priors.groups import Grouped
 from bayescreen.priors.layout import Coords, Layout, variables
+
+#: The classes that a saved fit may name.
+_PARTS = (
+    "PsaModel",
+    "NaturalHistoryModel",
+    "IncidenceModel",
+    "StageModel",
+    "ProgressionModel",
+    "TreatmentModel",
+    "SurvivalModel",
+)
+
+
+def onset_rates(onset_by: Callable[[float], Array]) -> Iterator[Finding]:
+    """The hazard of onset over a year at some ages, from the chance of onset by an age."""
+    for age in (50, 60, 70):
+        with np.errstate(divide="ignore", invalid="ignore"):
+            hazard = np.log1p(-onset_by(age)) - np.log1p(-onset_by(age + 1))
+        yield Finding("onset_rate", f"age {age}", 1000 * hazard, "per 1,000 a year", POSITIVE)
 
 
 class Part(BaseModel):
@@ -32,6 +56,11 @@ class Part(BaseModel):
     family: ClassVar[type[PopulationModel] | None] = None
     """The model whose `with_fit` takes this part's fits."""
     declared: ClassVar[dict[str, Parameter]]
+
+    structure: ClassVar[str]
+    """The part in a sentence or two, for a paper's methods."""
+    misfit_advice = "The intervals are then too narrow, and projections inherit the misfit."
+    quadrature_advice = "Fit again with a higher resolution, such as resolution=2; 4 is the most."
 
     given: dict[str, Spec]
     settings: dict[str, Any]
@@ -52,11 +81,11 @@ class Part(BaseModel):
         """The dimensions of a parameter."""
         return {}
 
-    def read(self, data: Any) -> Dataset:
+    def read(self, source: Source | Table) -> Dataset:
         """Read and check this part's table."""
         raise NotImplementedError
 
-    def settle(self, data: Any) -> None:
+    def settle(self, dataset: Dataset, /) -> None:
         """Set what depends on the data, in the copy that `resolve` makes."""
 
     def basis(self) -> list[str]:
@@ -65,7 +94,7 @@ class Part(BaseModel):
 
     @property
     def title(self) -> str:
-        return self.label + " (illustrative)" * bool(self.rests_on)
+        return f"{self.label} (illustrative)" if self.rests_on else self.label
 
     @cached_property
     def layout(self) -> Layout:  # type: ignore[override]
@@ -88,16 +117,17 @@ class Part(BaseModel):
         vars(settled).pop("layout", None)
         settled.given, settled.settings = dict(self.given), dict(self.settings)
         settled.settle(data[0])
-        shipped = ", ".join([data[0].name] * data[0].simulated + self.basis())
-        settled.rests_on = (f"{self.label} fitted with illustrative inputs ({shipped})",) * bool(
-            shipped
-        )
+        shipped = [data[0].name, *self.basis()] if data[0].simulated else self.basis()
+        settled.rests_on = ()
+        if shipped:
+            basis = f"{self.label} fitted with illustrative inputs ({', '.join(shipped)})"
+            settled.rests_on = (basis,)
         return settled
 
     def restore(self, tables: dict[str, pd.DataFrame], source: Provenance) -> Any:
         return type(self.read(tables["table"]))(source.name, tables["table"], source.notes)
 
-    def changes(self, values: Array) -> dict[str, Any]:
+    def changes(self, values: Array) -> dict[str, Value]:
         """The arguments of the population model that a flat vector sets."""
         return {name: each.tolist() for name, each in self.layout.split(values).items()}
 
@@ -110,9 +140,12 @@ class Part(BaseModel):
         """The one flat vector that stands for a fit: the MLE, or the posterior medians."""
         return draws[0] if method == "mle" else np.median(draws, axis=0)
 
-    def named(self, values: Array) -> SimpleNamespace:
-        """Each parameter as a column, from a flat vector in each row."""
-        return SimpleNamespace(**{k: v[:, None] for k, v in self.layout.split(values).items()})
+    def methods(self, tables: Tables) -> str:
+        source = (
+            'The model follows "Detailed descriptions of the FHCRC and UMICH prostate cancer '
+            'natural history models and estimation methods", a supplement by their authors.'
+        )
+        return " ".join([self.structure, source, *(f"Illustrative: {x}." for x in self.rests_on)])
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -124,10 +157,9 @@ class Part(BaseModel):
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
-        parts = [name for name in population.__all__ if name.endswith("Model")]
-        if table["part"] not in parts:
-            raise unknown("part", table["part"], parts)
-        part = object.__new__(getattr(population, table["part"]))
+        if table["part"] not in _PARTS:
+            raise unknown("part", table["part"], _PARTS)
+        part = object.__new__(resolve_name(f"bayescreen.population:{table['part']}"))
         part._set(table["priors"], **table["settings"])
         part.rests_on = tuple(table["rests_on"])
         part._load(table)
@@ -142,38 +174,3 @@ class Part(BaseModel):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
-
-
-def nudged(values: Array, free: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """A flat vector, then the same with each free slot in turn a little larger.
-
-    These likelihoods are linear in a few short curves. Differences of the curves, weighted by
-    exact adjoints, give the gradient to about seven digits for the price of one evaluation.
-    The function that is returned turns such a weighted sum for each row into that gradient.
-    """
-    steps = 1e-7 * np.maximum(abs(values[free]), 0.01)
-    rows = np.tile(values, (len(free) + 1, 1))
-    rows[np.arange(1, len(rows)), free] += steps
-
-    def gradient(weighted: Array) -> Array:
-        slopes = np.zeros(len(values))
-        slopes[free] = (weighted[1:] - weighted[0]) / steps
-        return slopes
-
-    return rows, gradient
-
-
-def gauss(points: Array, weights: Array, count: int) -> tuple[Array, Array]:
-    """The Gaussian rule for each row of weighted points: `count` nodes, and weights of sum 1."""
-    weights = weights / np.maximum(weights.sum(axis=-1, keepdims=True), 1e-300)
-    jacobi = np.zeros((*weights.shape[:-1], count, count))
-    older, latest, link = np.zeros(1), np.ones_like(weights), np.zeros(1)
-    for k in range(count):  # Stieltjes's recurrence for the orthonormal polynomials
-        jacobi[..., k, k] = centre = (weights * points * latest**2).sum(axis=-1)
-        following = (points - centre[..., None]) * latest - link * older
-        link = np.sqrt((weights * following**2).sum(axis=-1, keepdims=True))
-        older, latest = latest, following / np.where(link > 1e-9, link, np.inf)
-        if k + 1 < count:
-            jacobi[..., k + 1, k] = link[..., 0]
-    nodes, vectors = np.linalg.eigh(jacobi)
-    return nodes, vectors[..., 0, :] ** 2

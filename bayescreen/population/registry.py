@@ -106,7 +106,7 @@ class Registry(Dataset):
         return self.table.groupby(["stage", "grade"], sort=False)[["cases"]].sum()
 
 
-def read_registry(source: Source | Registry) -> Registry:
+def read_registry(source: Source | Table | Registry) -> Registry:
     """Read counts of cases with the population in which they arose.
 
     Parameters

@@ -281,9 +281,11 @@ class Projection(Shown):
             )
         return remarks
 
-    def _remarks(self) -> list[str]:
+    def parts(self) -> list[str | pd.DataFrame | list[str]]:
         caveat = [self.caveat] if self.illustrative else []
-        return [*self.assumptions(), *caveat, *super()._remarks()]
+        warnings = [f"Warning: {each}" for each in self.warnings]
+        remarks = [*self.assumptions(), *caveat, *warnings, *self.notes]
+        return [self.heading(), self.overview(), remarks]
 
 
 def _plain(record: dict[str, object] | None) -> dict[str, object] | None:

@@ -6,15 +6,19 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 import pytest
+from bayescreen.inference.graphs import interpret, uncompiled
 from scipy import stats
 from scipy.integrate import quad
+from scipy.optimize import minimize
 
 import bayescreen as bs
 from bayescreen import population
 from bayescreen.cli import main
 from bayescreen.population import FHCRC, UMICH
-from bayescreen.population.coverage import maximum
+from bayescreen.population.rules import gauss
 from tests.population import individuals
 from tests.population.individuals import MODEL, UPTAKE
 
@@ -25,19 +29,59 @@ def flat(model, part):
     return np.concatenate([np.ravel(getattr(model, name)) for name in part.declared])
 
 
+def with_gradient(layout, likelihood):
+    """The PyMC model's log-likelihood and its gradient, uncompiled, which keeps the tests quick."""
+    values = pt.dvector()
+    with uncompiled(), pm.Model() as built:
+        likelihood.observe(layout.split(values))
+        return interpret([values], [built.datalogp, pt.grad(built.datalogp, values)])
+
+
+def maximum(layout, function, start):
+    """Climb on the parameters' unconstrained scales."""
+    domains = [each.domain for each in layout.variables.values() for _ in each.specs]
+    free = [(k, domains[k]) for k in layout.free]
+
+    def values(x):
+        found = start.copy()
+        found[layout.free] = [
+            domain.inverse(each) for (_, domain), each in zip(free, x, strict=True)
+        ]
+        return found
+
+    def descent(x):
+        value, gradient = function(at := values(x))
+        return -value, -np.array([gradient[k] * domain.slope(at[k]) for k, domain in free])
+
+    x = np.array([domain.link(start[k]) for k, domain in free])
+    for _ in range(2):  # in units of the curvature, as the scales differ by a factor of 100,000
+        bend = [(descent(x + e)[1] - descent(x - e)[1]) / 2e-6 for e in 1e-6 * np.eye(len(x))]
+        roots, vectors = np.linalg.eigh(np.array(bend))
+        scale = vectors / np.sqrt(abs(roots) + 1)
+
+        def scaled(y, x=x, scale=scale):
+            value, gradient = descent(x + scale @ y)
+            return value, gradient @ scale
+
+        options = {"gtol": 0.01, "ftol": 0, "maxcor": 30}
+        x = x + scale @ minimize(scaled, 0 * x, jac=True, method="L-BFGS-B", options=options).x
+    return values(x)
+
+
 def recover(part, data, truth, start, precision):
     """Check the gradient, then that the maximum lies near the truth and is sharp enough to mean
     something. `precision` gives the largest standard error for some parameters."""
     data = part.prepare(data)
     part = part.resolve(data)
-    likelihood, free = part.likelihood(data), part.layout.free
+    counts, free = part.likelihood(data), part.layout.free
+    likelihood = with_gradient(part.layout, counts)
     truth = np.asarray(truth, float)
     start = np.where(np.isnan(part.layout.fixed), start, part.layout.fixed)
     steps = np.diag(1e-5 * np.maximum(abs(truth), 1e-3))[free]
     slopes = [(likelihood(start + e)[0] - likelihood(start - e)[0]) / (2 * e.sum()) for e in steps]
-    np.testing.assert_allclose(likelihood(start)[1][free], slopes, rtol=2e-3, atol=0.01)
+    np.testing.assert_allclose(likelihood(start)[1][free], slopes, rtol=2e-4, atol=0.01)
 
-    best = maximum(part, likelihood, start)
+    best = maximum(part.layout, likelihood, start)
     ratio = 2 * (likelihood(best)[0] - likelihood(truth)[0])
     assert -0.5 < ratio < stats.chi2.ppf(0.9995, len(free))
     rows = [(likelihood(best - e)[1] - likelihood(best + e)[1]) / (2 * e.sum()) for e in 10 * steps]
@@ -47,7 +91,17 @@ def recover(part, data, truth, start, precision):
         k = part.layout.labels.index(name)
         assert errors[name] < most, errors
         assert abs(best[k] - truth[k]) < 4 * errors[name], (name, best[k])
-    return part, likelihood, best, errors
+    return part, counts, best, errors
+
+
+def test_a_gaussian_rule_has_its_points_first_moments():
+    rng = np.random.default_rng(1)
+    points, weights = rng.uniform(0, 40, (4, 30)), rng.random((4, 30))
+    weights[1, 2:], weights[2, 1:], weights[3] = 0, 0, 0
+    nodes, shares = gauss(points, weights, 4)
+    for power in range(8):
+        exact = (weights * points**power).sum(axis=1)
+        np.testing.assert_allclose((shares * nodes**power).sum(axis=1), exact, rtol=1e-9)
 
 
 def psa_values(seed, men=5000):
@@ -102,6 +156,20 @@ def test_psa_likelihood_of_a_healthy_man_matches_quadrature():
     assert population.PsaModel(**fixed).log_likelihood(table) == pytest.approx(np.log(exact))
 
 
+def test_psa_likelihood_of_a_man_with_cancer_matches_quadrature():
+    """Only the changes count, so two values give one normal density."""
+    columns = {"age": [60.0, 63], "psa": np.exp([0.5, 1.1]), "onset_age": 61.0}
+    table = pd.DataFrame(columns).assign(id=1, grade="low")
+    slope, rise = (
+        stats.truncnorm(-m / s, np.inf, m, s) for m, s in [(0.0446, 0.043), (0.0397, 0.0913)]
+    )
+    b, r = (each.ppf((np.arange(2000) + 0.5) / 2000) for each in (slope, rise))
+    exact = stats.norm.pdf(0.6, 3 * b + 2 * r[:, None], 0.2737 * np.sqrt(2)).mean()
+    fixed = {name: getattr(FHCRC(), name) for name in population.PsaModel.declared}
+    found = population.PsaModel(**fixed).log_likelihood(table)
+    assert found == pytest.approx(np.log(exact), abs=2e-4)
+
+
 def test_fhcrc_natural_history_is_recovered_from_a_microsimulated_registry(inputs, uptake):
     truth = FHCRC(onset_rate=0.002, metastasis_rate=0.0005, clinical_localized_low=0.002)
     registry = population.simulate_registry(
@@ -119,7 +187,7 @@ def test_fhcrc_natural_history_is_recovered_from_a_microsimulated_registry(input
     }
     _, likelihood, *_ = recover(part, registry, flat(truth, part), flat(FHCRC(), part), precision)
     # The integrated counts are the microsimulation's, cell by cell.
-    expected = likelihood.expected(flat(truth, part))[0]
+    expected = likelihood.expected(flat(truth, part)[None])[0]
     misfit = ((likelihood.known - expected) ** 2 / expected).sum()
     assert 0.0005 < stats.chi2.sf(misfit, expected.size) < 0.9995
 
@@ -144,6 +212,23 @@ def test_umich_incidence_is_recovered_from_a_registry_of_individuals(registry, s
     part = population.IncidenceModel(start, *setting)
     precision = dict(zip(part.declared, [0.06, 0.6, 0.9, 0.15, 0.9, 0.13], strict=True))
     recover(part, registry, flat(MODEL, part), flat(start, part), precision)
+
+
+def test_the_incidence_likelihood_expects_the_projections_cases_under_any_threshold():
+    compliance = pd.DataFrame({"psa": ["2-4", "4+"], "compliance": [0.2, 0.6]})
+    inputs = population.Inputs("us-male", biopsy_compliance=compliance)
+    screening = population.Screening(bs.Schedule(60.5, 70, 3), uptake=UPTAKE, threshold=2.5)
+    registry = population.simulate_registry(
+        MODEL, screening, inputs, ages=(60, 69), years=(1990, 1992), people=10**8, random_seed=1
+    )
+    fixed = {name: getattr(MODEL, name) for name in population.IncidenceModel.declared}
+    part = population.IncidenceModel(MODEL, screening, inputs, resolution=4, **fixed)
+    likelihood = part.likelihood((registry,))
+    expected = likelihood.expected(flat(MODEL, part)[None])[0]
+    np.testing.assert_allclose(expected, likelihood.known, rtol=3e-3)
+    function, values = with_gradient(part.layout, likelihood), 1.1 * flat(MODEL, part)
+    slopes = [(function(values + e)[0] - function(values - e)[0]) / 2e-5 for e in 1e-5 * np.eye(6)]
+    np.testing.assert_allclose(function(values)[1], slopes, rtol=1e-6)
 
 
 @pytest.mark.parametrize("unknown", [0, 0.2])
@@ -292,7 +377,7 @@ def test_a_registry_part_is_a_pymc_model_and_survives_saving(registry, setting, 
     loaded = bs.load(tmp_path / "fit.nc")
     assert MODEL.with_fit(loaded) == MODEL.with_fit(fit) != MODEL
     values = fit.values[0]
-    again = loaded.model.likelihood(loaded.datasets)(values)[0]
+    again = sum(terms.sum() for terms, _ in loaded.pointwise(draws=1))
     assert again == pytest.approx(fit.settings["log_likelihood"])
     with pytest.raises(bs.InputError, match="a part of FHCRC"):
         FHCRC().with_fit(fit)

@@ -24,6 +24,16 @@ def screened(result):
     return result.summary().query("scenario != 'no screening'").set_index("outcome")
 
 
+@pytest.mark.parametrize(
+    ("name", "estimates"),
+    [("incidence", [2.398829, 67.366815, 17.65575]), ("progression", [0.060937, 0.360065, 0.0537])],
+)
+def test_a_fit_in_the_first_format_gives_the_same_estimates(name, estimates):
+    fit = saved(name)
+    np.testing.assert_allclose(fit.summary()["estimate"][:3], estimates, atol=1e-6)
+    np.testing.assert_allclose(fit.values[0, fit.model.layout.free], estimates, atol=1e-6)
+
+
 def test_intervals_are_the_quantiles_of_whole_projections_at_each_draw(inputs):
     model = UMICH().with_fit(saved("incidence")).with_fit(saved("progression"))
     tables = inputs.with_fit(saved("population"))

@@ -10,7 +10,7 @@ import bayescreen as bs
 from bayescreen import population
 from bayescreen.population.markov import Grid
 from bayescreen.population.umich.diagnosis import Diagnoses, progression
-from bayescreen.population.umich.model import STAGE
+from bayescreen.population.umich.parameters import STAGE
 from tests.population import individuals
 from tests.population.individuals import MODEL, UPTAKE
 

@@ -1,5 +1,8 @@
 """Calibrating FHCRC's natural history to a registry's counts.
 
+    cases(age, year, stage, grade) ~ Poisson(men × the model's rate)
+
+The FHCRC and UMICH supplement (section 1.2.2) simulates that rate.
 Simulated counts are too rough to differentiate, so the expected ones are integrated instead.
 PSA growth and screening are fixed, and the parameters enter only through two smooth curves: the
 density of onset by age, and the chance of each preclinical stage by PSA-years. Both are
@@ -9,31 +12,41 @@ interpolated from a few knots, whose weights in every cell are worked out once.
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 from scipy.interpolate import BarycentricInterpolator
 from scipy.special import ndtri
 from scipy.stats import qmc
 
 from bayescreen.arrays import Array
+from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import Parameters
+from bayescreen.inference.specification import Tables
 from bayescreen.jit import kernel
-from bayescreen.population.axes import FIRST_AGE
-from bayescreen.population.counting import Counts, Expected, Pullback
-from bayescreen.population.coverage import Coverage, RegistryPart
+from bayescreen.population.axes import FIRST_AGE, GRADES, STAGES
+from bayescreen.population.counting import Counts, Expected
+from bayescreen.population.coverage import Coverage
 from bayescreen.population.fhcrc import history
 from bayescreen.population.fhcrc.model import FHCRC
 from bayescreen.population.markov import Grid, undetected
-from bayescreen.population.part import nudged
+from bayescreen.population.part import onset_rates
+from bayescreen.population.registry import Dataset
+from bayescreen.population.registry_part import RegistryPart
+from bayescreen.priors.domain import UNIT
+from bayescreen.quadrature.op import Integral, data
 
 #: Knots in log PSA-years.
 _KNOTS = np.arange(-4.2, 16.0, 0.4)
 _ONSET_KNOTS = 8
+_GRADE_TERMS = ("high_grade_intercept", "high_grade_linear", "high_grade_quadratic")
 #: PSA trajectories for each grade and half-year of onset.
 _PATHS = 128
 
 
-class NaturalHistoryModel(RegistryPart):
+class NaturalHistoryModel(RegistryPart[FHCRC]):
     """FHCRC's onset, grade, metastasis and clinical diagnosis, for a registry's counts.
 
     The counts by age, year, stage and grade are Poisson. PSA growth is held at the model's values.
@@ -52,6 +65,11 @@ class NaturalHistoryModel(RegistryPart):
     """
 
     label = "FHCRC natural history"
+    structure = (
+        "Cases by age, year, stage and grade were Poisson about those that FHCRC's natural "
+        "history expects (Gulati and colleagues 2010, 2013), which were integrated over PSA "
+        "trajectories. PSA growth and the pattern of testing were taken as known."
+    )
     family = FHCRC
     declared = {  # noqa: RUF012
         name: declared
@@ -59,9 +77,25 @@ class NaturalHistoryModel(RegistryPart):
         if not name.startswith(("psa_", "alpha"))
     }
 
-    def likelihood(self, data: tuple[Any, ...]) -> Counts:
-        coverage = self.coverage(data[0])
-        return self.poisson(coverage, partial(self._rates, coverage), coverage.by_state)
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        drawn = self.layout.split(draws)
+        onset_by = partial(history.onset_by, rate=drawn["onset_rate"], shape=drawn["onset_shape"])
+        found = list(onset_rates(onset_by))
+        for age in (50, 70):
+            high = history.high_grade(age, *(drawn[name] for name in _GRADE_TERMS))
+            found.append(Finding("high_grade_share", f"onset at {age}", high, "share", UNIT))
+        for grade in GRADES:
+            # Both hazards follow PSA, so the race between them does not depend on its growth.
+            spreads, shows = drawn["metastasis_rate"], drawn[f"clinical_localized_{grade}"]
+            at, share = f"{grade} grade, by symptoms", spreads / (spreads + shows)
+            found.append(Finding("distant_share", at, share, "share", UNIT))
+        return found
+
+    def likelihood(self, datasets: tuple[Dataset, ...]) -> Counts:
+        coverage = self.coverage(datasets[0])
+        return self.poisson(
+            coverage, partial(self._rates, coverage), partial(self.by_state, coverage)
+        )
 
     def _rates(self, coverage: Coverage, resolution: int) -> Expected:
         grid = Grid.of(2, coverage.last_age, coverage.invitations)
@@ -71,32 +105,78 @@ class NaturalHistoryModel(RegistryPart):
         basis = spline(np.sqrt(grid.middle - FIRST_AGE)) * grid.width[:, None]
         onsets, totals = FIRST_AGE + roots**2, np.exp(_KNOTS)
         design = [_design(self.model, coverage, grid, basis, g, resolution) for g in (0, 1)]
+        knots = Knots(np.reshape(design, (2, len(coverage.cells), _ONSET_KNOTS, -1)))
 
-        def rates(values: Array) -> tuple[Array, Pullback]:
-            rows, gradient = nudged(values, self.layout.free)
-            model = self.named(rows)
-            density = (
-                history.onset_by(model, onsets + 0.1) - history.onset_by(model, onsets - 0.1)
-            ) * 5
-            high = history.high_grade(model, onsets)
-            begins, stages, found = [density * (1 - high), density * high], [], []
-            for grade in (0, 1):
-                latent = np.array(history.preclinical(model, grade, totals))
-                shows = latent * np.array(history.clinical_rates(model, grade)) * totals
-                stages.append(np.concatenate([shows, latent], axis=2))  # stage, row, knot
-                curves = np.einsum("o,sk->oks", begins[grade][0], stages[grade][:, 0])
-                found.append(design[grade] @ curves.reshape(-1, 2))
-
-            def pull(adjoint: Array) -> Array:
-                weighted = np.zeros(len(rows))
-                for grade in (0, 1):
-                    back = (adjoint[:, grade::2].T @ design[grade]).reshape(2, _ONSET_KNOTS, -1)
-                    weighted += (begins[grade] @ back * stages[grade]).sum(axis=(0, 2))
-                return gradient(weighted)
-
-            return np.stack(found, axis=2).reshape(-1, 4), pull
+        def rates(given: Parameters) -> TensorVariable:
+            # Densities are averaged over a fifth of a year about each knot.
+            ages, total = data(onsets, "onsets"), data(totals, "totals")
+            onset_by = partial(
+                history.onset_by, rate=given["onset_rate"], shape=given["onset_shape"]
+            )
+            density = (onset_by(ages + 0.1) - onset_by(ages - 0.1)) * 5
+            high = history.high_grade(ages, *(given[name] for name in _GRADE_TERMS))
+            # Rows by grade, so that one graph serves both.
+            begins = density * pt.stack([1 - high, high])
+            localized, distant = (
+                pt.stack([given[f"clinical_{stage}_{grade}"] for grade in GRADES])[:, None]
+                for stage in STAGES
+            )
+            latent = history.preclinical(total, given["metastasis_rate"], localized, distant)
+            by_stage = [
+                pt.concatenate([chance * rate * total, chance], axis=1)
+                for chance, rate in zip(latent, (localized, distant), strict=True)
+            ]
+            return _expected(knots, begins, pt.stack(by_stage))
 
         return rates
+
+
+class Knots(NamedTuple):
+    """The weight of each pair of knots, by grade, cell, knot of onset, and knot of diagnosis."""
+
+    weights: Array
+
+
+@kernel
+def _sum(plan: Knots, begins: Array, curves: Array) -> tuple[Array, Array]:
+    """Rates by cell and state. `begins` is by grade and knot; `curves` by stage as well."""
+    grades, cells, onsets, knots = plan.weights.shape
+    rates, by_onset = np.zeros((cells, 4)), np.zeros((grades, cells, onsets, 2))
+    for grade in range(grades):
+        for cell in range(cells):
+            for onset in range(onsets):
+                localized = distant = 0.0
+                for k in range(knots):
+                    localized += plan.weights[grade, cell, onset, k] * curves[0, grade, k]
+                    distant += plan.weights[grade, cell, onset, k] * curves[1, grade, k]
+                by_onset[grade, cell, onset, 0], by_onset[grade, cell, onset, 1] = (
+                    localized,
+                    distant,
+                )
+                rates[cell, grade] += begins[grade, onset] * localized
+                rates[cell, 2 + grade] += begins[grade, onset] * distant
+    return rates, by_onset
+
+
+@kernel
+def _sum_adjoint(
+    plan: Knots, begins: Array, curves: Array, by_onset: Array, adjoint: Array
+) -> tuple[Array, Array]:
+    grades, cells, onsets, knots = plan.weights.shape
+    by_begins, by_curve = np.zeros(begins.shape), np.zeros(curves.shape)
+    for grade in range(grades):
+        for cell in range(cells):
+            for onset in range(onsets):
+                for stage in range(2):
+                    by_rate = adjoint[cell, 2 * stage + grade]
+                    by_begins[grade, onset] += by_rate * by_onset[grade, cell, onset, stage]
+                    scale = by_rate * begins[grade, onset]
+                    for k in range(knots):
+                        by_curve[stage, grade, k] += scale * plan.weights[grade, cell, onset, k]
+    return by_begins, by_curve
+
+
+_expected = Integral(_sum, _sum_adjoint, (2, 4))
 
 
 def _design(

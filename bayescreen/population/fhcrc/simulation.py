@@ -1,10 +1,17 @@
-"""FHCRC as a microsimulation: men are drawn once, in arrays, and live through every scenario."""
+"""FHCRC as a microsimulation: men are drawn once, in arrays, and live through every scenario.
+
+Each man's history follows `history`. If a screen finds him ℓ years early, he dies of the cancer
+
+    w × T_clinical + (1 − w) × T_screen,    w = exp(−alpha × ℓ)
+
+years after his clinical date, where each T is the survival for his age, stage, grade and treatment
+at that diagnosis (the FHCRC and UMICH supplement, section 1.3.3).
+"""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +19,7 @@ from bayescreen.arrays import Array
 from bayescreen.population.axes import AGES, FIRST_AGE, LAST_AGE, STATES
 from bayescreen.population.care import Care
 from bayescreen.population.fhcrc import history
+from bayescreen.population.fhcrc.parameters import Values
 from bayescreen.population.fhcrc.screens import screen
 from bayescreen.population.inputs import Cohort
 from bayescreen.population.screening import Testing
@@ -69,7 +77,7 @@ class Course:
 
 
 def draw(
-    model: Any, cohort: Cohort, count: int, rng: np.random.Generator, earliest: float = 1.0
+    model: Values, cohort: Cohort, count: int, rng: np.random.Generator, earliest: float = 1.0
 ) -> Men:
     """Draw men who are spared by other causes until the cohort's entry.
 
@@ -87,7 +95,7 @@ def draw(
     p_grade, p_rise, p_spread, p_shows, p_frailty, choice, early_choice = p[2:].take(sick, axis=1)
 
     start = onset[sick]
-    grade = (p_grade < history.high_grade(model, start)).astype(np.intp)
+    grade = (p_grade < history.high_grade(start, *history.grade_terms(model))).astype(np.intp)
     rise = np.zeros(count)
     for each in (0, 1):
         these = np.flatnonzero(grade == each)
@@ -123,7 +131,7 @@ def _survival(care: Care, age: Array, state: Array, choice: Array, frailty: Arra
 
 
 def live(
-    model: Any,
+    model: Values,
     cohort: Cohort,
     men: Men,
     testing: Testing | None,
@@ -159,7 +167,7 @@ def live(
 
 
 def follow(
-    model: Any,
+    model: Values,
     cohort: Cohort,
     testings: Sequence[Testing],
     count: int,
@@ -182,7 +190,7 @@ def follow(
 
 
 def deaths_by_alpha(
-    model: Any,
+    model: Values,
     cohort: Cohort,
     testing: Testing,
     alphas: Array,
@@ -192,7 +200,7 @@ def deaths_by_alpha(
     """By group: men at entry, deaths without screening, and deaths at each of `alphas`."""
     counts = np.zeros((2 + len(alphas), GROUPS))
     # A man with no tumour by the trial's end adds nothing but his number, so he is not drawn.
-    earliest = max(float(history.onset_by(model, np.array(cohort.end))), 1e-3)
+    earliest = max(float(history.onset_by(cohort.end, model.onset_rate, model.onset_shape)), 1e-3)
     for men in _batches(model, cohort, int(np.ceil(count * earliest)), seed, earliest):
         counts[0] += _entrants(cohort, men) + _by_group(np.full(len(men.keys), 1 / earliest - 1))
         course = live(model, cohort, men, testing)
@@ -205,7 +213,11 @@ def deaths_by_alpha(
 
 
 def _batches(
-    model: Any, cohort: Cohort, count: int, seed: np.random.SeedSequence, earliest: float = 1.0
+    model: Values,
+    cohort: Cohort,
+    count: int,
+    seed: np.random.SeedSequence,
+    earliest: float = 1.0,
 ) -> Iterator[Men]:
     rng = np.random.default_rng(seed)
     for done in range(0, count, BATCH):

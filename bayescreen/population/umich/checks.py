@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 from bayescreen.population.axes import LAST_AGE
 from bayescreen.population.inputs import Cohort
 from bayescreen.population.markov import Grid
 from bayescreen.population.screening import Testing
 from bayescreen.population.umich.diagnosis import Diagnoses
+from bayescreen.population.umich.parameters import Values
 
 NO_THRESHOLD = (
     "UMICH has no PSA level, so its default effect of a threshold other than 4 ng/mL is borrowed "
@@ -20,7 +20,7 @@ NO_THRESHOLD = (
 TOLERANCE = 0.05
 
 
-def mismatch(model: Any, cohort: Cohort, testings: Sequence[Testing]) -> list[str]:
+def mismatch(model: Values, cohort: Cohort, testings: Sequence[Testing]) -> list[str]:
     """Warn if screening that is ignored would still change the number of distant cases."""
     changes = []
     for testing in testings:

@@ -1,15 +1,22 @@
 """UMICH up to diagnosis: incidence, stage and grade, and the date on which symptoms would come.
 
-Everything here ignores other causes of death, which are independent and are applied later.
+With onset at age y, the sojourn's density f and survival S, and G the chance that no test has found
+the tumour (the FHCRC and UMICH supplement, sections 2.1 and 2.2), the density of diagnosis at a is
+
+    clinical(z, a) = ∫ onset(y) f(a − y) G(a | y) P(z | a, a − y, symptoms) dy
+    screen(z, a)   = ∫ onset(y) S(a − y) [−G′(a | y)] P(z | a, a − y, screen) dy
+
+where P is a multinomial logit over the states z. Everything here ignores other causes of death,
+which are independent and are applied later.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from scipy.special import expit
 
 from bayescreen.arrays import Array
@@ -17,29 +24,31 @@ from bayescreen.families import onset, sojourn
 from bayescreen.population.axes import FIRST_AGE
 from bayescreen.population.markov import Grid, undetected
 from bayescreen.population.screening import THRESHOLD, Testing
+from bayescreen.population.umich.parameters import STAGE, Values
+from bayescreen.priors.formula import Numbers, formula
 
 _ONSET = onset.Weibull(start_age=FIRST_AGE)
 _SOJOURN = sojourn.Weibull()
 
 
-def onset_by(model: Any, age: Array) -> Array:
+def onset_by(age: Numbers, shape: Numbers, scale: Numbers) -> Numbers:
     """The chance of onset by an age."""
-    return _ONSET.cdf(age, model.onset_shape, model.onset_scale)
+    return _ONSET.cdf(age, shape, scale)
 
 
-def latent(model: Any, years: Array) -> Array:
+def latent(years: Numbers, mean: Numbers, shape: Numbers) -> Numbers:
     """The chance that a tumour has not turned clinical some years after its onset."""
-    return 1 - _SOJOURN.cdf(np.maximum(years, 0), model.sojourn_mean, model.sojourn_shape)
+    return 1 - _SOJOURN.cdf(years, mean, shape)
 
 
-def positive(model: Any, years: Array, doublings: Array) -> Array:
-    """The chance, some years after onset, of a PSA above 4 ng/mL doubled so many times."""
-    at_usual = model.sensitivity_intercept + model.sensitivity_slope * years
-    return expit(at_usual + model.sensitivity_threshold * doublings)
+@formula
+def positive(years: Numbers, intercept: Numbers, slope: Numbers, shift: Numbers) -> Numbers:
+    """The chance of a positive test some years after onset; a threshold shifts the log odds."""
+    return pt.sigmoid(intercept + slope * years + shift)
 
 
-def false_positive(model: Any, age: Array, doublings: Array) -> Array:
-    """The same chance in a man without a tumour."""
+def false_positive(model: Values, age: Array, doublings: Array) -> Array:
+    """The chance, without a tumour, of a PSA above 4 ng/mL doubled so many times."""
     at_usual = model.false_positive_intercept + model.false_positive_slope * (age - 65)
     return expit(at_usual + model.false_positive_threshold * doublings)
 
@@ -59,7 +68,7 @@ class Referral:
     @classmethod
     def of(cls, testing: Testing) -> Referral:
         """The bands from a scenario's threshold up."""
-        count = max(np.count_nonzero(testing.psa_edges <= THRESHOLD), 1)
+        count = max(int(np.sum(testing.psa_edges <= THRESHOLD)), 1)
         compliance = np.vstack([testing.compliance.T[: count - 1], testing.usual_compliance])
         doublings = np.log2(testing.psa_edges[:count] / THRESHOLD)
         return cls(doublings, np.diff(compliance, axis=0, prepend=0))
@@ -72,31 +81,26 @@ def delays(grid: Grid) -> tuple[Array, Array]:
 
 
 def covariates(
-    age: Any, year: Any, delay: Any, screen: Any, years: tuple[float, float]
-) -> list[Any]:
+    age: Numbers, year: Numbers, delay: Numbers, screen: Numbers, years: tuple[float, float]
+) -> list[Numbers]:
     """What each term of the stage-and-grade model multiplies."""
     return [1.0, (age - 70) / 10, (np.clip(year, *years) - 1990) / 10, delay / 10, screen]
 
 
-def state_shares(model: Any, age: Any, year: Any, delay: Any, screen: bool) -> Array:
+def state_shares(model: Values, age: Array, year: Array, delay: Array, screen: bool) -> Array:
     """The chance of each state at diagnosis, along a new first axis."""
     terms = covariates(age, year, delay, screen, model.stage_years)
-    effects = zip(
-        model.stage_intercept,
-        model.stage_age,
-        model.stage_year,
-        model.stage_delay,
-        model.stage_screen,
-        strict=True,
-    )
+    effects = zip(*(getattr(model, name) for name in STAGE), strict=True)
     log_odds = [sum(b * x for b, x in zip(row, terms, strict=True)) for row in effects]
-    return logit_shares(np.array(log_odds))
+    return np.array(logit_shares(*log_odds))
 
 
-def logit_shares(log_odds: Array) -> Array:
-    """Shares along the first axis, from the log odds of all classes but the first against it."""
-    odds = np.exp(np.minimum(np.concatenate([np.zeros_like(log_odds[:1]), log_odds]), 600))
-    return odds / odds.sum(axis=0)
+@formula
+def logit_shares(*log_odds: Numbers) -> tuple[Numbers, ...]:
+    """Each class's share, from the log odds of all classes but the first against it."""
+    odds = [pt.exp(pt.minimum(each, 300)) for each in log_odds]
+    first = 1 / sum(odds, start=1)
+    return first, *(first * each for each in odds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,21 +122,27 @@ class Screens:
 class Diagnoses:
     """One birth cohort's diagnoses under one scenario, on a grid of ages."""
 
-    def __init__(self, model: Any, grid: Grid, born: int, testing: Testing) -> None:
+    def __init__(self, model: Values, grid: Grid, born: int, testing: Testing) -> None:
         self.model, self.grid, self.born = model, grid, born
         self.rates = grid.rates(testing)
         self.at_edge, self.in_cell = delays(grid)
-        self.healthy = 1 - onset_by(model, grid.edges)
+        self.healthy = 1 - onset_by(grid.edges, model.onset_shape, model.onset_scale)
         self.onsets = -np.diff(self.healthy)[:, None]
-        self.latent = latent(model, self.at_edge)
+        self.latent = latent(self.at_edge, model.sojourn_mean, model.sojourn_shape)
         self.shows = -np.diff(self.latent)
         referral = Referral.of(testing)
-        bands, steps = referral.doublings[:, None, None], referral.steps[:, None, grid.age]
+        shift = model.sensitivity_threshold * referral.doublings[:, None, None]
+        steps = referral.steps[:, None, grid.age]
+
+        def biopsy(years: Array) -> Array:
+            by_band = positive(years, model.sensitivity_intercept, model.sensitivity_slope, shift)
+            return (by_band * steps).sum(axis=0)
+
         self.before, self.after = undetected(
             self.rates,
             np.arange(len(grid.middle)),
-            (positive(model, self.at_edge[:, :-1], bands) * steps).sum(axis=0),
-            (positive(model, self.in_cell, bands) * steps).sum(axis=0),
+            biopsy(self.at_edge[:, :-1]),
+            biopsy(self.in_cell),
             testing.sensitivity[grid.age],
         )
 
@@ -212,7 +222,7 @@ class Diagnoses:
         return self.clinical() + progression(self.model).T @ self.joint.sum(axis=1)
 
 
-def progression(model: Any, theta: float = 1.0) -> Array:
+def progression(model: Values, theta: float = 1.0) -> Array:
     """The progression matrix, with the odds of worsening multiplied by `theta`."""
     matrix = np.array(model.progression)
     no_worse = (matrix / matrix.sum(axis=1, keepdims=True)).cumsum(axis=1).clip(max=1)
@@ -221,7 +231,7 @@ def progression(model: Any, theta: float = 1.0) -> Array:
     return np.diff(treated, axis=1, prepend=0)
 
 
-def curbed(model: Any, theta: float) -> Array:
+def curbed(model: Values, theta: float) -> Array:
     """By state at the screen: the joint chance of each untreated and each treated later state.
 
     A man lies at the same quantile of both rows, so a `theta` under 1 never makes him worse.

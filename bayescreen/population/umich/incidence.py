@@ -1,25 +1,39 @@
-"""Fitting UMICH's onset, sojourn and sensitivity to a registry's total incidence."""
+"""Fitting UMICH's onset, sojourn and sensitivity to a registry's total incidence.
+
+    cases(age, year) ~ Poisson(men × [undiagnosed(age) − undiagnosed(age + 1)])
+
+in the cohort of that age and year, averaged over a band's years. This is the i-model of Tsodikov
+and colleagues (2006), from the FHCRC and UMICH supplement, section 2.1. `escape` has the integral.
+"""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 import numpy as np
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
-from bayescreen.jit import kernel
+from bayescreen.families import sojourn
+from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import Parameters
+from bayescreen.inference.specification import Tables
 from bayescreen.population.axes import AGES
-from bayescreen.population.counting import Counts, Expected, Pullback
-from bayescreen.population.coverage import Coverage, RegistryPart
-from bayescreen.population.markov import Grid, untested, walk
-from bayescreen.population.part import nudged
-from bayescreen.population.registry import Registry
-from bayescreen.population.umich import diagnosis
-from bayescreen.population.umich.model import INCIDENCE, SENSITIVITY, UMICH
+from bayescreen.population.counting import Counts, Expected
+from bayescreen.population.coverage import Coverage
+from bayescreen.population.markov import Grid, untested
+from bayescreen.population.part import onset_rates
+from bayescreen.population.registry import Dataset
+from bayescreen.population.registry_part import RegistryPart
+from bayescreen.population.rules import mix
+from bayescreen.population.umich import diagnosis, escape
+from bayescreen.population.umich.model import UMICH
+from bayescreen.population.umich.parameters import INCIDENCE, SENSITIVITY
+from bayescreen.priors.domain import POSITIVE, UNIT
+from bayescreen.quadrature.op import data
 
 
-class IncidenceModel(RegistryPart):
+class IncidenceModel(RegistryPart[UMICH]):
     """UMICH's onset, sojourn and test sensitivity, for a registry's counts by age and year.
 
     The counts are Poisson. Sojourn is told from onset only by what screening does to incidence,
@@ -39,88 +53,77 @@ class IncidenceModel(RegistryPart):
     """
 
     label = "UMICH incidence"
+    structure = (
+        "Cases by age and year were Poisson about UMICH's incidence model (Tsodikov and "
+        "colleagues 2006), with Weibull onset from age 35, a Weibull sojourn, and a test whose "
+        "sensitivity is logistic in the years since onset. The pattern of testing was taken as "
+        "known."
+    )
     family = UMICH
     declared = {name: UMICH.parameters()[name] for name in INCIDENCE + SENSITIVITY}  # noqa: RUF012
 
-    def settle(self, data: Registry) -> None:
-        if not self.coverage(data).screened:
+    def settle(self, registry: Dataset) -> None:
+        if not self.coverage(registry).screened:
             self.hold(*SENSITIVITY)
 
-    def likelihood(self, data: tuple[Any, ...]) -> Counts:
-        coverage = self.coverage(data[0])
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        drawn, found = self.layout.split(draws), []
+        intercept, slope = (drawn[name] for name in SENSITIVITY)
+        for years in (0, 5, 10):
+            at = f"{years} years after onset" if years else "at onset"
+            chance = diagnosis.positive(years, intercept, slope, 0.0)
+            found.append(Finding("sensitivity", at, chance, "probability", UNIT))
+        median = sojourn.Weibull().quantile(0.5, drawn["sojourn_mean"], drawn["sojourn_shape"])
+        found.append(Finding("sojourn_median", "", median, "years", POSITIVE))
+        found.append(Finding("sojourn_mean", "", drawn["sojourn_mean"], "years", POSITIVE))
+        onset_by = partial(
+            diagnosis.onset_by, shape=drawn["onset_shape"], scale=drawn["onset_scale"]
+        )
+        return [*found, *onset_rates(onset_by)]
+
+    def likelihood(self, datasets: tuple[Dataset, ...]) -> Counts:
+        coverage = self.coverage(datasets[0])
         cases, cells = coverage.counts.sum(axis=1, keepdims=True), coverage.cells[["age", "year"]]
-        count = partial(Counts, counts=cases, classes=("all cases",), cells=cells)
+        count = partial(Counts, self.layout, counts=cases, classes=("all cases",), cells=cells)
         return self.poisson(coverage, partial(self._rates, coverage), count)
 
     def _rates(self, coverage: Coverage, resolution: int) -> Expected:
         grid = Grid.of(resolution, coverage.last_age, coverage.invitations)
-        testings, cohort, age = coverage.testings, coverage.cohort, coverage.age
-        tests = np.array([grid.rates(each) for each in testings])
-        never = np.array([untested(each)[0] for each in tests])
-        factor = np.array(
-            [(each.usual_compliance * each.sensitivity)[grid.age] for each in testings]
-        )
-        birthdays = np.searchsorted(grid.edges, np.arange(AGES[0], coverage.last_age + 1))
-        seen = np.array([coverage.ages_of(k)[[0, -1]] + [0, 2] for k in range(len(testings))])
         # The same few delays recur all over the grid, so each curve is evaluated on those alone.
         at_edge, in_cell = diagnosis.delays(grid)
         delays, index = np.unique(np.hstack([at_edge, in_cell]).round(9), return_inverse=True)
-        where = np.split(index.reshape(len(at_edge), -1), [at_edge.shape[1]], axis=1)
-        at_birthday, where = where[0][:, birthdays].T, [np.ascontiguousarray(w) for w in where]
-        share = coverage.share
-        back, sensitive = share.T.tocsr(), np.isin(self.layout.labels, SENSITIVITY)
-        own_walk = 1 + np.flatnonzero(sensitive[self.layout.free])
+        edge_index, cell_index = np.split(index.reshape(len(at_edge), -1), [len(grid.edges)], 1)
+        tests = np.array([grid.rates(each) for each in coverage.testings])
+        steps = [diagnosis.Referral.of(each).steps * each.sensitivity for each in coverage.testings]
+        cohorts = escape.Cohorts(
+            rates=tests,
+            never=np.array([untested(each)[0] for each in tests]),
+            steps=np.ascontiguousarray(np.array(steps)[..., grid.age]),
+            at_edge=np.ascontiguousarray(edge_index),
+            in_cell=np.ascontiguousarray(cell_index),
+            birthdays=np.searchsorted(grid.edges, np.arange(AGES[0], coverage.last_age + 1)),
+            seen=np.array([coverage.ages_of(k)[[0, -1]] + [0, 1] for k in range(len(tests))]),
+        )
+        doublings = diagnosis.Referral.of(coverage.testings[0]).doublings
+        shift = self.model.sensitivity_threshold * doublings
 
-        def rates(values: Array) -> tuple[Array, Pullback]:
-            rows, gradient = nudged(values, self.layout.free)
-            model = self.named(rows)
-            model.sensitivity_threshold = 0.0
-            onsets = np.diff(diagnosis.onset_by(model, grid.edges))
-            latent, positive = (
-                diagnosis.latent(model, delays),
-                diagnosis.positive(model, delays, 0.0),
+        def rates(given: Parameters) -> TensorVariable:
+            # A power of zero has no derivative in its exponent, so both curves start just after it.
+            ages, years = (
+                data(np.maximum(grid.edges, AGES[0] + 1e-13)),
+                data(np.maximum(delays, 1e-30)),
             )
-            # By row, birthday and cell of onset. The men who never have onset cancel out.
-            tumours = onsets[:, None] * latent[:, at_birthday]
-            left = np.empty((len(rows), len(testings), len(birthdays)))
-            for row in (0, *own_walk):
-                some = slice(None) if row == 0 else slice(row, row + 1)
-                finds = [positive[row][each] for each in where]
-                _undiagnosed(
-                    tests, never, *finds, factor, birthdays, seen, tumours[some], left[some]
-                )
-            cases = left[:, cohort, age] - left[:, cohort, age + 1]
-            return (share @ cases[0])[:, None], lambda a: gradient(cases @ (back @ a[:, 0]))
+            by_age = diagnosis.onset_by(ages, given["onset_shape"], given["onset_scale"])
+            latent = diagnosis.latent(years, given["sojourn_mean"], given["sojourn_shape"])
+            positive = diagnosis.positive(
+                years,
+                given["sensitivity_intercept"],
+                given["sensitivity_slope"],
+                data(shift)[:, None],
+            )
+            left = escape.undiagnosed(cohorts, by_age[1:] - by_age[:-1], latent, positive)
+            cases = (left[:, :-1] - left[:, 1:]).ravel()
+            year = coverage.cohort * (len(cohorts.birthdays) - 1) + coverage.age
+            return mix(coverage.mixture(), cases[data(year)][None])
 
         return rates
-
-
-@kernel
-def _undiagnosed(
-    tests: Array,
-    never: Array,
-    at_edge: Array,
-    in_cell: Array,
-    factor: Array,
-    birthdays: Array,
-    seen: Array,
-    tumours: Array,
-    out: Array,
-) -> None:
-    """Sum each row of `tumours` over onsets that no test has found, by cohort and birthday."""
-    onset = np.arange(len(at_edge))
-    before, after = np.empty(at_edge.shape), np.empty(in_cell.shape)
-    column = np.empty(len(onset))
-    for c in range(len(tests)):
-        first, last = seen[c]
-        stop = birthdays[last - 1]
-        for b in range(first, last):
-            before[:, birthdays[b]] = 1.0
-        walk(tests[c], never[c], onset[:stop], stop, at_edge, in_cell, factor[c], before, after)
-        for b in range(first, last):
-            column[:] = before[:, birthdays[b]]
-            for row in range(len(tumours)):
-                total = 0.0
-                for i in range(len(column)):
-                    total += tumours[row, b, i] * column[i]
-                out[row, c, b] = total

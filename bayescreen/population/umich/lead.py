@@ -1,4 +1,11 @@
-"""UMICH's lead time, given what is known of a man at diagnosis."""
+"""UMICH's lead time, given what is known of a man at diagnosis.
+
+    P(lead time > s | z, a) = Σ_y found(z, y, a) S(a − y + s) / cases(z, a)
+
+for state z at age a. `found` is the chance of onset at y and of detection then if still latent, S
+the sojourn's survival, and `cases` includes the clinical ones, whose lead time is zero (the FHCRC
+and UMICH supplement, sections 2.1.4 and 2.2.3).
+"""
 
 from __future__ import annotations
 
@@ -75,6 +82,7 @@ def lead_time(
 
 def _at_age(diagnoses: Diagnoses, age: int, times: list[float]) -> Array:
     model, screens = diagnoses.model, diagnoses.screens
+    mean, shape = model.sojourn_mean, model.sojourn_shape
     now = screens.age >= age
     found, delay, waiting = (
         diagnoses.found[..., now],
@@ -83,10 +91,8 @@ def _at_age(diagnoses: Diagnoses, age: int, times: list[float]) -> Array:
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         # The integral of a Weibull survival curve from the screen on.
-        left = model.sojourn_mean * gammaincc(
-            1 / model.sojourn_shape, -np.log(latent(model, delay))
-        )
-        weights = [waiting, left, *(latent(model, delay + each) for each in times)]
+        left = mean * gammaincc(1 / shape, -np.log(latent(delay, mean, shape)))
+        weights = [waiting, left, *(latent(delay + each, mean, shape) for each in times)]
         detected, total, *longer = np.einsum("zie,mie->mz", found, np.array(weights))
         cases = detected + diagnoses.clinical()[:, diagnoses.grid.middle > age].sum(axis=1)
         return np.transpose(

@@ -1,37 +1,52 @@
-"""Estimating UMICH's progression matrix: screening that is ignored must equal none."""
+"""Estimating UMICH's progression matrix: screening that is ignored must equal none.
+
+    ignored(y) = clinical(y) + Σ_z screen-detected(z) P(y | z)
+
+by age and year of the clinical date, for states z at the screen and y at that date. The cases
+without screening are scored as multinomial counts about these. That is the Poisson distance of the
+FHCRC and UMICH supplement, section 2.3.2, since the totals agree whatever P is.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from types import SimpleNamespace
-from typing import Any
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
 from bayescreen.data import Schedule
 from bayescreen.errors import InputError, unknown
 from bayescreen.families.base import Parameter, Spec
 from bayescreen.inference.checks import Check, Evidence
+from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import Parameters
+from bayescreen.inference.specification import Tables
 from bayescreen.population.axes import AGES, STATES
-from bayescreen.population.counting import Counts, Pullback
-from bayescreen.population.coverage import Coverage, RegistryPart
+from bayescreen.population.counting import Counts
+from bayescreen.population.coverage import Coverage
+from bayescreen.population.fitted import Value
 from bayescreen.population.inputs import Inputs
 from bayescreen.population.markov import Grid
-from bayescreen.population.part import nudged
+from bayescreen.population.registry import Dataset
+from bayescreen.population.registry_part import RegistryPart
 from bayescreen.population.screening import Screening
 from bayescreen.population.umich.checks import TOLERANCE
 from bayescreen.population.umich.diagnosis import Diagnoses
 from bayescreen.population.umich.model import UMICH
 from bayescreen.priors.domain import UNIT
+from bayescreen.priors.formula import Numbers
 from bayescreen.priors.prior import Prior
+from bayescreen.quadrature.op import data
 
 _CHANCE = Parameter(UNIT, Prior("Beta", alpha=1, beta=3), "probability")
 _TARGETS = ("model", "observed")
 
 
-class ProgressionModel(RegistryPart):
+class ProgressionModel(RegistryPart[UMICH]):
     """UMICH's chances of progression in the lead time, from matching ignored screening to none.
 
     Fit the incidence and stage parts first. The parameters are the chances that, between a
@@ -59,6 +74,11 @@ class ProgressionModel(RegistryPart):
     """
 
     label = "UMICH progression"
+    structure = (
+        "UMICH's chances of progression during the lead time were those at which ignored "
+        "screening best gave the incidence of none, by stage and grade. The incidence and stage "
+        "models were taken as known."
+    )
     family = UMICH
     declared = dict.fromkeys(
         ["spread_low", "spread_high", "upgrade_localized"], _CHANCE
@@ -81,28 +101,33 @@ class ProgressionModel(RegistryPart):
 
     def basis(self) -> list[str]:
         defaults = self.model.illustrative(True, biopsies=False) != self.model.rests_on
-        return super().basis() + ["UMICH's default values"] * defaults
+        return [*super().basis(), "UMICH's default values"] if defaults else super().basis()
 
-    def changes(self, values: Array) -> dict[str, Any]:
-        return {"progression": _matrix(self.named(values[None]))[0].tolist()}
+    def changes(self, values: Array) -> dict[str, Value]:
+        return {"progression": np.array(_matrix(**self.layout.split(values)), float).tolist()}
 
-    def likelihood(self, data: tuple[Any, ...]) -> Counts:
-        coverage = self.coverage(data[0])
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        matrix = np.array(_matrix(**self.layout.split(draws)))
+        return [
+            Finding("progression", f"{STATES[z]} to {STATES[y]}", matrix[z, y], "probability", UNIT)
+            for z, y in combinations(range(len(STATES)), 2)
+            if matrix[z, y].any()
+        ]
+
+    def likelihood(self, datasets: tuple[Dataset, ...]) -> Counts:
+        coverage = self.coverage(datasets[0])
         if not coverage.screened:
             raise InputError("nobody is screened in the registry's years, so nobody can progress.")
         clinical, delayed, unscreened = self._cases(coverage)
 
-        def expected(values: Array) -> tuple[Array, Pullback]:
-            rows, gradient = nudged(values, self.layout.free)
-            matrix = _matrix(self.named(rows))
-            return clinical + delayed @ matrix[0], lambda adjoint: gradient(
-                np.tensordot(matrix, delayed.T @ adjoint)
-            )
+        def expected(given: Parameters) -> TensorVariable:
+            matrix: TensorVariable = pt.stacklists(_matrix(**given))
+            return data(clinical, "clinical") + data(delayed, "delayed") @ matrix
 
         # Total incidence is the same whatever the matrix, so only its split by state counts.
         if self.settings["target"] == "observed":
-            return coverage.by_state(expected, conditional=True)
-        likelihood = Counts(expected, unscreened, STATES, None, conditional=True)
+            return self.by_state(coverage, expected, conditional=True)
+        likelihood = Counts(self.layout, expected, unscreened, STATES, None, conditional=True)
         likelihood.notes = (
             "The intervals treat the model's incidence without screening as if it had been "
             "observed in this population. They leave out the uncertainty of the other parts.",
@@ -115,7 +140,10 @@ class ProgressionModel(RegistryPart):
         if self.settings["target"] == "observed":
             return super().checks(evidence)
         best = self.estimate(evidence.draws, evidence.method)
-        none, ignored = likelihood.counts.sum(axis=0), likelihood.expected(best)[0].sum(axis=0)
+        none, ignored = (
+            likelihood.counts.sum(axis=0),
+            likelihood.expected(best[None])[0].sum(axis=0),
+        )
         table = pd.DataFrame({"state": STATES, "no screening": none, "ignored screening": ignored})
         gap = abs(ignored / none - 1).max()
         message = f"Ignored screening matches none to within {gap:.1%} in every state."
@@ -145,14 +173,23 @@ class ProgressionModel(RegistryPart):
         return np.array([coverage.share @ each.T * exposure for each in np.concatenate(parts, 2)])
 
 
-def _matrix(chance: SimpleNamespace) -> Array:
-    """A progression matrix for each row of parameters."""
-    low, high, zero = chance.spread_low, chance.spread_high, 0 * chance.spread_low
-    stays, spreads = chance.upgrade_localized, chance.upgrade_spreading
-    rows = [
-        [(1 - low) * (1 - stays), (1 - low) * stays, low * (1 - spreads), low * spreads],
-        [zero, 1 - high, zero, high],
-        [zero, zero, 1 - chance.upgrade_distant, chance.upgrade_distant],
+def _matrix(
+    spread_low: Numbers,
+    spread_high: Numbers,
+    upgrade_localized: Numbers,
+    upgrade_spreading: Numbers,
+    upgrade_distant: Numbers,
+) -> list[list[Numbers]]:
+    """The progression matrix, row by row."""
+    stays, zero = 1 - spread_low, 0 * spread_low
+    return [
+        [
+            stays * (1 - upgrade_localized),
+            stays * upgrade_localized,
+            spread_low * (1 - upgrade_spreading),
+            spread_low * upgrade_spreading,
+        ],
+        [zero, 1 - spread_high, zero, spread_high],
+        [zero, zero, 1 - upgrade_distant, upgrade_distant],
         [zero, zero, zero, zero + 1],
     ]
-    return np.array(rows)[..., 0].transpose(2, 0, 1)

@@ -19,7 +19,6 @@ Where equation 2 holds already, this is the supplement's own formula.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -36,6 +35,7 @@ from bayescreen.population.umich.diagnosis import (
     false_positive,
     progression,
 )
+from bayescreen.population.umich.parameters import Values
 
 CELLS_A_YEAR = 4
 
@@ -93,7 +93,7 @@ class Mortality:
 
 
 def follow(
-    model: Any, cohort: Cohort, testings: Sequence[Testing], cells_a_year: int = CELLS_A_YEAR
+    model: Values, cohort: Cohort, testings: Sequence[Testing], cells_a_year: int = CELLS_A_YEAR
 ) -> Tally:
     """The expected outcomes of one man of a cohort under each scenario."""
     parts = [_follow(model, cohort, testing, cells_a_year) for testing in testings]
@@ -103,7 +103,9 @@ def follow(
     return tally
 
 
-def _follow(model: Any, cohort: Cohort, testing: Testing, cells_a_year: int) -> tuple[Array, Array]:
+def _follow(
+    model: Values, cohort: Cohort, testing: Testing, cells_a_year: int
+) -> tuple[Array, Array]:
     grid = Grid.of(cells_a_year, LAST_AGE, testing.invitations, np.array([cohort.end]))
     diagnoses, mortality = Diagnoses(model, grid, cohort.born, testing), Mortality(cohort, grid)
     screens = diagnoses.screens
@@ -158,7 +160,7 @@ def _follow(model: Any, cohort: Cohort, testing: Testing, cells_a_year: int) -> 
     return np.transpose(by_state, (0, 2, 1)) / entrants, np.array(by_age) / entrants
 
 
-def deaths_by_theta(model: Any, cohort: Cohort, testing: Testing, thetas: Array) -> Array:
+def deaths_by_theta(model: Values, cohort: Cohort, testing: Testing, thetas: Array) -> Array:
     """One column: men at entry, deaths without screening, and deaths at each of `thetas`."""
     last = np.ceil(cohort.end)
     grid = Grid.of(CELLS_A_YEAR, last, testing.invitations, np.array([cohort.end]))

@@ -1,25 +1,40 @@
-"""Fitting UMICH's stage and grade at diagnosis, with the incidence model held as it is."""
+"""Fitting UMICH's stage and grade at diagnosis, with the incidence model held as it is.
+
+    cases(·, age, year) ~ Multinomial(E[P(z | age, year, delay, mode)])
+
+P is a multinomial logit over the states z. The mean is over the years since onset and the mode of
+diagnosis, as the incidence model has them. This is the z-model of Chefo and Tsodikov (2009), from
+the FHCRC and UMICH supplement, section 2.2.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
+from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import Parameters
+from bayescreen.inference.specification import Tables
 from bayescreen.population.axes import FIRST_AGE, STATES
-from bayescreen.population.counting import Counts, Pullback
-from bayescreen.population.coverage import Coverage, RegistryPart
+from bayescreen.population.counting import Counts
+from bayescreen.population.coverage import Coverage
+from bayescreen.population.fitted import Value
 from bayescreen.population.markov import Grid
-from bayescreen.population.part import gauss
-from bayescreen.population.registry import Registry
+from bayescreen.population.registry import Dataset
+from bayescreen.population.registry_part import RegistryPart
+from bayescreen.population.rules import Mixture, gauss, mix
 from bayescreen.population.umich.diagnosis import Diagnoses, covariates, logit_shares
-from bayescreen.population.umich.model import INCIDENCE, STAGE, UMICH
+from bayescreen.population.umich.model import UMICH
+from bayescreen.population.umich.parameters import INCIDENCE, STAGE
+from bayescreen.priors.domain import UNIT
 from bayescreen.priors.layout import Coords
+from bayescreen.quadrature.op import data
 
 
-class StageModel(RegistryPart):
+class StageModel(RegistryPart[UMICH]):
     """UMICH's multinomial logit for stage and grade, given a registry's cases by age and year.
 
     A registry records neither the years since onset nor whether a screen found the case, so
@@ -30,6 +45,11 @@ class StageModel(RegistryPart):
     """
 
     label = "UMICH stage and grade"
+    structure = (
+        "Stage and grade were multinomial, with log odds linear in age, year, years since onset "
+        "and mode of detection (Chefo and Tsodikov 2009). The last two were averaged over "
+        "UMICH's incidence model, which was taken as known."
+    )
     family = UMICH
     declared = {name: UMICH.parameters()[name] for name in STAGE}  # noqa: RUF012
 
@@ -38,23 +58,37 @@ class StageModel(RegistryPart):
 
     def basis(self) -> list[str]:
         defaults = any(getattr(self.model, name) == getattr(UMICH, name) for name in INCIDENCE)
-        return super().basis() + ["UMICH's default incidence"] * defaults
+        return [*super().basis(), "UMICH's default incidence"] if defaults else super().basis()
 
-    def settle(self, data: Registry) -> None:
-        coverage = self.coverage(data)
+    def settle(self, registry: Dataset) -> None:
+        coverage = self.coverage(registry)
         if not coverage.counts[:, : len(STATES)].any():
-            raise InputError(f"{data.name}: no case has both a known stage and a known grade.")
+            raise InputError(f"{registry.name}: no case has both a known stage and a known grade.")
         self.settings["stage_years"] = coverage.years
         if not coverage.screened:
             self.hold("stage_screen")
         if coverage.cells["year"].nunique() == 1:
             self.given.setdefault("stage_year", 0.0)
 
-    def changes(self, values: Array) -> dict[str, Any]:
+    def changes(self, values: Array) -> dict[str, Value]:
         return super().changes(values) | {"stage_years": self.settings["stage_years"]}
 
-    def likelihood(self, data: tuple[Any, ...]) -> Counts:
-        coverage, resolution = self.coverage(data[0]), self.settings["resolution"]
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        """The shares at age 70 in the middle year, at a delay that is typical of each mode."""
+        drawn, years, found = self.layout.split(draws), self.settings["stage_years"], []
+        sojourn = self.model.sojourn_mean
+        for mode, screen, delay in (("symptoms", False, sojourn), ("screen", True, sojourn / 2)):
+            terms = covariates(70, np.mean(years), round(delay), screen, years)
+            log_odds = np.tensordot(terms, [drawn[name] for name in STAGE], 1)
+            _, localized_high, distant_low, distant_high = logit_shares(*log_odds.T)
+            at = f"by {mode} at 70, {round(delay)} years after onset"
+            found.append(Finding("distant_share", at, distant_low + distant_high, "share", UNIT))
+            high = localized_high + distant_high
+            found.append(Finding("high_grade_share", at, high, "share", UNIT))
+        return found
+
+    def likelihood(self, datasets: tuple[Dataset, ...]) -> Counts:
+        coverage, resolution = self.coverage(datasets[0]), self.settings["resolution"]
         likelihood = self._likelihood(coverage, resolution)
         likelihood.refine = lambda: self._likelihood(coverage, 2 * resolution)
         likelihood.notes = ("The intervals take the incidence part's estimates as known.",)
@@ -73,19 +107,14 @@ class StageModel(RegistryPart):
             age, coverage.born[coverage.cohort[year]] + age, delay[used], mode, coverage.years
         )
         design = np.array(np.broadcast_arrays(*terms))
-        mix = (coverage.share[:, year] * weight[used]).tocsr()
-        back = mix.T.tocsr()
+        cells = coverage.mixture()
+        nodes = Mixture(cells.cell[year], cells.weight[year] * weight[used], cells.places)
 
-        def expected(values: Array) -> tuple[Array, Pullback]:
-            shares = logit_shares(values.reshape(len(STAGE), -1).T @ design)
+        def expected(given: Parameters) -> TensorVariable:
+            log_odds = pt.stack([given[name] for name in STAGE], axis=1) @ data(design, "design")
+            return mix(nodes, pt.stack(logit_shares(log_odds[0], log_odds[1], log_odds[2])))
 
-            def pull(adjoint: Array) -> Array:
-                by_share = (back @ adjoint).T * shares
-                return (design @ (by_share - shares * by_share.sum(axis=0))[1:].T).ravel()
-
-            return mix @ shares.T, pull
-
-        return coverage.by_state(expected, conditional=True)
+        return self.by_state(coverage, expected, conditional=True)
 
     def _mixture(self, coverage: Coverage, grid: Grid, k: int, count: int) -> tuple[Array, ...]:
         """For each observed age of a cohort and each mode: delays, their weights, and mean age."""
@@ -107,6 +136,5 @@ class StageModel(RegistryPart):
             total = own.sum(axis=(1, 2))
             points, masses = (each.reshape(len(ages), -1) for each in (delays.T[moments], own))
             delay[:, mode], weight[:, mode] = gauss(points, masses, count)
-            weight[:, mode] *= total[:, None]
             mean_age[:, mode] = (own.sum(axis=2) * when[moments]).sum(axis=1) / (total + 1e-300)
         return delay, weight, mean_age

@@ -1,28 +1,41 @@
-"""Fitting baseline survival and the treatments' hazard ratios, as UMICH's last part."""
+"""Fitting baseline survival and the treatments' hazard ratios, as UMICH's last part.
+
+    deaths ~ Poisson(person-years × hazard[state, period] × exp(age_effect × (age − 70) / 10) × r)
+
+where r is the treatment's hazard ratio in localized disease, and 1 otherwise. The FHCRC and UMICH
+supplement (section 2.4.1) gives the proportional hazards; the piecewise baseline is our choice.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
+from bayescreen.data import Table
+from bayescreen.data.table import Source
 from bayescreen.errors import InputError
 from bayescreen.families.base import Parameter, Spec
 from bayescreen.inference.checks import Evidence
+from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import Parameters
+from bayescreen.inference.specification import Tables
 from bayescreen.population.axes import GRADES, STAGES, STATES, TREATMENTS, band, bands, codes
 from bayescreen.population.care import read_hazard_ratios
-from bayescreen.population.counting import Counts, Pullback
+from bayescreen.population.counting import Counts
 from bayescreen.population.lookup import ILLUSTRATIVE, columns, is_illustrative, need, open_table
 from bayescreen.population.parameters import around, normal
 from bayescreen.population.part import Part
 from bayescreen.population.registry import Dataset
-from bayescreen.priors.domain import POSITIVE, REAL
+from bayescreen.priors.domain import POSITIVE, REAL, UNIT
 from bayescreen.priors.layout import Coords
 from bayescreen.priors.prior import number
+from bayescreen.quadrature.op import data
 
 _CURATIVE = ("surgery", "radiation", "radiation_hormones")
 #: The treatment whose hazard ratio each of the others shares.
@@ -47,6 +60,10 @@ class SurvivalModel(Part):
     """
 
     label = "UMICH survival"
+    structure = (
+        "Deaths from the cancer were Poisson, with a piecewise constant hazard for each stage "
+        "and grade and proportional effects of age and treatment."
+    )
     declared = {  # noqa: RUF012
         "hazard": Parameter(POSITIVE, around(0.07, 1.5), "per year at age 70", vector=True),
         "age_effect": Parameter(REAL, normal(0, 0.5), "log hazard ratio per 10 years"),
@@ -64,14 +81,14 @@ class SurvivalModel(Part):
             return {"state": STATES, "from_year": tuple(f"{b:g}" for b in self.settings["breaks"])}
         return {"treatment": _CURATIVE} if name == "hazard_ratio" else {}
 
-    def read(self, data: Any) -> Dataset:
-        table = open_table(data, "survival_counts")
+    def read(self, source: Source | Table) -> Dataset:
+        table = open_table(source, "survival_counts")
         words = {"start": "from", "end": "to", "deaths": "died", "person_years": "exposure"}
         found = columns(table, ["age", "stage", "grade"], words | {"treatment": ""})
         need(table, found, "age", "stage", "grade", *words)
         cause = "'{}' has an open end, so its middle is not known."
         table.refuse(np.isinf(bands(table, found["age"], "age")).any(axis=1), cause, found["age"])
-        tidy: dict[str, Any] = {"age": table.text(found["age"]), "treatment": "conservative"}
+        tidy: dict[str, object] = {"age": table.text(found["age"]), "treatment": "conservative"}
         for key, valid in (("stage", STAGES), ("grade", GRADES), ("treatment", TREATMENTS)):
             if key in found:
                 tidy[key] = np.array(list(valid))[codes(table, found[key], valid, key)]
@@ -89,13 +106,13 @@ class SurvivalModel(Part):
         tidy[ILLUSTRATIVE] = is_illustrative(table)
         return Dataset(table.name, pd.DataFrame(tidy), tuple(table.notes))
 
-    def settle(self, data: Dataset) -> None:
-        design = self._design(data.table)[data.table["person_years"] > 0]
+    def settle(self, dataset: Dataset) -> None:
+        design = self._design(dataset.table)[dataset.table["person_years"] > 0]
         seen, cells = design.any(axis=0), len(STATES) * len(self.settings["breaks"])
         for k in np.flatnonzero(~seen[:cells])[:1] if "hazard" not in self.given else ():
             state, start = list(product(STATES, self.settings["breaks"]))[k]
             raise InputError(
-                f"{data.name}: nobody with {state} grade disease is followed past {start:g} "
+                f"{dataset.name}: nobody with {state} grade disease is followed past {start:g} "
                 "years. Choose fewer breaks."
             )
         published = dict(zip(TREATMENTS, read_hazard_ratios(None).values[0, -1], strict=True))
@@ -104,35 +121,50 @@ class SurvivalModel(Part):
             free if t else float(published[n]) for n, t in zip(_CURATIVE, treated, strict=True)
         )
         self.given.setdefault("hazard_ratio", tuple(ratios))
-        if data.table["age"].nunique() == 1:
+        if dataset.table["age"].nunique() == 1:
             self.given.setdefault("age_effect", 0.0)
 
-    def likelihood(self, data: tuple[Any, ...]) -> Counts:
-        table = data[0].table
-        design, years = self._design(table), table["person_years"].to_numpy()
-        plain = np.array(self.layout.labels) == "age_effect"
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        """Survival under conservative care at age 70, within follow-up; and the hazard ratios."""
+        drawn, breaks, found = self.layout.split(draws), np.array(self.settings["breaks"]), []
+        longest = tables["survival"]["years"].max()
+        for years in [each for each in (5, 10) if each <= longest] or [longest]:
+            spent = np.diff(np.minimum([*breaks, np.inf], years))
+            for state, alive in zip(STATES, np.exp(-drawn["hazard"] @ spent).T, strict=True):
+                at = f"{state}, {years:g} years from age 70"
+                found.append(Finding("survival", at, alive, "probability", UNIT))
+        for name, ratio in zip(_CURATIVE, drawn["hazard_ratio"].T, strict=True):
+            found.append(Finding("hazard_ratio", name, ratio, "", POSITIVE))
+        return found
 
-        def expected(values: Array) -> tuple[Array, Pullback]:
-            positive = np.where(plain, 1.0, values)
-            deaths = years * np.exp(design @ np.where(plain, values, np.log(positive)))
-            return deaths[:, None], lambda adjoint: (adjoint[:, 0] * deaths) @ design / positive
+    def likelihood(self, datasets: tuple[Dataset, ...]) -> Counts:
+        table = datasets[0].table
+        design, years = self._design(table), table["person_years"].to_numpy(float)
+
+        def expected(given: Parameters) -> TensorVariable:
+            hazards, ratios = pt.log(given["hazard"]).ravel(), pt.log(given["hazard_ratio"])
+            effects = pt.concatenate([hazards, pt.atleast_1d(given["age_effect"]), ratios])
+            return (data(years, "years") * pt.exp(data(design, "design") @ effects))[:, None]
 
         cells = table[["age", "stage", "grade", "treatment", "start"]]
-        likelihood = Counts(expected, table[["deaths"]].to_numpy(float), ("deaths",), cells)
-        likelihood.notes = (
-            "Men are not treated at random, so hazard ratios from a registry may be confounded.",
-        ) * bool(design[:, -len(_CURATIVE) :].any())
+        deaths = table[["deaths"]].to_numpy(float)
+        likelihood = Counts(self.layout, expected, deaths, ("deaths",), cells)
+        if design[:, -len(_CURATIVE) :].any():
+            likelihood.notes = (
+                "Men are not treated at random, so hazard ratios from a registry may be "
+                "confounded.",
+            )
         return likelihood
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
         draws = evidence.draws[:1] if evidence.method == "mle" else evidence.draws
         return self.input_tables(draws, evidence.data[0].table)
 
-    def input_tables(self, draws: Array, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    def input_tables(self, draws: Array, counts: pd.DataFrame) -> dict[str, pd.DataFrame]:
         drawn, breaks = self.layout.split(draws), np.array(self.settings["breaks"])
-        times = np.append(breaks[1:], data["end"].max())
+        times = np.append(breaks[1:], counts["end"].max())
         total = (drawn["hazard"] * np.diff(times, prepend=0)).cumsum(axis=2)
-        ends = np.array([band(label) for label in data["age"]], dtype=int)
+        ends = np.array([band(label) for label in counts["age"]], dtype=int)
         starts = np.arange(ends.min(), ends.max() + 1, 5)
         labels = [f"{start}-{start + 4}" for start in starts]
         labels[0], labels[-1] = f"<{starts[0] + 5}", f"{starts[-1]}+" if len(starts) > 1 else "all"

@@ -1,30 +1,45 @@
-"""Fitting the shares of treatments in two stages, as UMICH does."""
+"""Fitting the shares of treatments in two stages, as UMICH does.
+
+    men(·) ~ Multinomial(P(primary) × P(hormones or none | primary))
+
+The first factor is a multinomial logit in age, year and grade, and the second a logistic regression
+in the same and the primary treatment (the FHCRC and UMICH supplement, section 2.3.3).
+"""
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
+import pytensor.tensor as pt
+from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
+from bayescreen.data import Table
+from bayescreen.data.table import Source
 from bayescreen.families.base import Parameter, Spec
 from bayescreen.inference.checks import Evidence
+from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import Parameters, thin
+from bayescreen.inference.specification import Tables
 from bayescreen.population.axes import GRADES, TREATMENTS, band, bands, codes
-from bayescreen.population.counting import Counts, Pullback
+from bayescreen.population.counting import Counts, at_draws
 from bayescreen.population.lookup import ILLUSTRATIVE, columns, is_illustrative, need, open_table
 from bayescreen.population.parameters import normal
-from bayescreen.population.part import Part, nudged
+from bayescreen.population.part import Part
 from bayescreen.population.registry import Dataset
 from bayescreen.population.umich.diagnosis import logit_shares
-from bayescreen.priors.domain import REAL
+from bayescreen.priors.domain import REAL, UNIT
 from bayescreen.priors.layout import Coords
+from bayescreen.quadrature.op import data
 
 _NAMES = tuple(TREATMENTS)
 _PRIMARY, _WITH_HORMONES = _NAMES[:3], _NAMES[3:]
 _TERMS = ("intercept", "age", "age_squared", "year", "high_grade")
+_CENTRES = {"age": 70, "year": 1995}
 _HORMONE_TERMS = ("age", "year", "high_grade")
 _UNITS = {"age": " per 10 years", "age_squared": " per (10 years)²", "year": " per 10 years"}
 
@@ -50,6 +65,10 @@ class TreatmentModel(Part):
     """
 
     label = "UMICH treatment shares"
+    structure = (
+        "Primary treatment followed a multinomial logit in age, year and grade, and added "
+        "hormones a logistic regression."
+    )
     declared = (
         {f"primary_{term}": _effect(term, True) for term in _TERMS}
         | {"hormones_intercept": _effect("intercept", True)}
@@ -64,8 +83,8 @@ class TreatmentModel(Part):
             return {"treatment": _PRIMARY[1:]}
         return {"primary": _PRIMARY} if name == "hormones_intercept" else {}
 
-    def read(self, data: Any) -> Dataset:
-        table = open_table(data, "treatment_counts")
+    def read(self, source: Source | Table) -> Dataset:
+        table = open_table(source, "treatment_counts")
         found = columns(table, ["age", "year", "grade"], TREATMENTS)
         need(table, found, "age", "year", "grade", *_PRIMARY)
         tidy: dict[str, Any] = {}
@@ -83,8 +102,8 @@ class TreatmentModel(Part):
         tidy[ILLUSTRATIVE] = is_illustrative(table)
         return Dataset(table.name, pd.DataFrame(tidy), tuple(table.notes))
 
-    def settle(self, data: Dataset) -> None:
-        table = data.table
+    def settle(self, dataset: Dataset) -> None:
+        table = dataset.table
         recorded = [name in table and table[name].notna().any() for name in _WITH_HORMONES]
         free = self.declared["hormones_intercept"].default
         # A combination without a column does not occur.
@@ -97,48 +116,73 @@ class TreatmentModel(Part):
             if term in _HORMONE_TERMS and (flat or not any(recorded)):
                 self.given.setdefault(f"hormones_{term}", 0.0)
 
-    def likelihood(self, data: tuple[Any, ...]) -> Counts:
-        table = data[0].table
-        design = _design(table)
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        """The shares by grade, at the middle age and year of the data."""
+        age, year = (_middle(tables["treatment"][key], centre) for key, centre in _CENTRES.items())
+        rows = pd.DataFrame({"age": age, "year": year, "grade": list(GRADES)})
+        shares = at_draws(partial(_shares, _design(rows)), self.layout, thin(draws, 1000))
+        found = []
+        for k, grade in enumerate(GRADES):
+            alone, with_hormones = np.split(shares[:, k].T, 2)
+            named = dict(zip(_PRIMARY, alone + with_hormones, strict=True))
+            if with_hormones.max() > 1e-9:
+                named["any hormones"] = with_hormones.sum(axis=0)
+            for name, share in named.items():
+                at = f"{name}; {grade} grade, age {age} in {year}"
+                found.append(Finding("treatment_share", at, share, "share", UNIT))
+        return found
+
+    def likelihood(self, datasets: tuple[Dataset, ...]) -> Counts:
+        table = datasets[0].table
+        expected = partial(_shares, _design(table))
         men = table.reindex(columns=list(_NAMES)).fillna(0).to_numpy(float)
         vague = table.filter(_WITH_HORMONES).isna().any(axis=1).to_numpy()[:, None]
         counts = np.hstack([men * ~vague, men[:, :3] * vague])
         patterns = np.vstack([np.eye(6), np.tile(np.eye(3), 2)])
 
-        def expected(values: Array) -> tuple[Array, Pullback]:
-            rows, gradient = nudged(values, self.layout.free)
-            shares = _shares(rows, design)
-            return shares[0], lambda adjoint: gradient(np.tensordot(shares, adjoint))
-
         cells = table[["age", "year", "grade"]]
-        return Counts(expected, counts, _NAMES, cells, patterns=patterns, conditional=True)
+        return Counts(
+            self.layout, expected, counts, _NAMES, cells, patterns=patterns, conditional=True
+        )
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
         draws = evidence.draws[:1] if evidence.method == "mle" else evidence.draws[::40]
         return self.input_tables(draws, evidence.data[0].table)
 
-    def input_tables(self, draws: Array, data: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    def input_tables(self, draws: Array, counts: pd.DataFrame) -> dict[str, pd.DataFrame]:
         axes = []
         for key in ("age", "year"):
-            ends = np.array([band(label) for label in data[key]], dtype=int)
+            ends = np.array([band(label) for label in counts[key]], dtype=int)
             axes.append([str(each) for each in range(ends.min(), ends.max() + 1)])
         table = pd.DataFrame(product(*axes, GRADES), columns=["age", "year", "grade"])
-        table[list(_NAMES)] = _shares(draws, _design(table)).mean(axis=0)
+        table[list(_NAMES)] = at_draws(partial(_shares, _design(table)), self.layout, draws).mean(
+            axis=0
+        )
         for key, axis in zip(("age", "year"), axes, strict=True):  # The end rows hold beyond.
             opened = {axis[0]: f"<={axis[0]}", axis[-1]: f"{axis[-1]}+"}
             table[key] = table[key].replace(opened if len(axis) > 1 else {axis[0]: "all"})
         return {"treatment": table.assign(illustrative=bool(self.rests_on))}
 
 
+def _middle(labels: pd.Series, otherwise: int) -> str:
+    """The middle of a fitted table's ages or years, unless one row stands for them all."""
+    ends = np.array([band(label) for label in labels.unique()])
+    return str(int(np.median(ends[np.isfinite(ends)])) if np.isfinite(ends).any() else otherwise)
+
+
 def _design(table: pd.DataFrame) -> Array:
     """Each of `_TERMS`, by row. A band stands at its middle."""
     age, year = (np.mean([band(label) for label in table[key]], axis=1) for key in ("age", "year"))
-    age, year = (age + 0.5 - 70) / 10, (year + 0.5 - 1995) / 10
+    age, year = (age + 0.5 - _CENTRES["age"]) / 10, (year + 0.5 - _CENTRES["year"]) / 10
     return np.array([np.ones_like(age), age, age**2, year, table["grade"] == "high"])
 
 
-def _shares(values: Array, design: Array) -> Array:
-    """The share of each treatment, by flat vector and by row of the table."""
-    primary = logit_shares(values[:, :10].reshape(-1, 5, 2).transpose(2, 0, 1) @ design)
-    hormones = expit(values[:, 10:13].T[..., None] + values[:, 13:] @ design[[1, 3, 4]])
-    return np.concatenate([primary * (1 - hormones), primary * hormones]).transpose(1, 2, 0)
+def _shares(design: Array, given: Parameters) -> TensorVariable:
+    """The share of each treatment, by row of the table."""
+    effects = pt.stack([given[f"primary_{name}"] for name in _TERMS], axis=1)
+    against_conservative = effects @ data(design, "design")
+    primary = pt.stack(logit_shares(against_conservative[0], against_conservative[1]), axis=1)
+    rows = [_TERMS.index(name) for name in _HORMONE_TERMS]
+    effects = pt.stack([given[f"hormones_{name}"] for name in _HORMONE_TERMS])
+    log_odds = given["hormones_intercept"] + (effects @ data(design[rows], "design"))[:, None]
+    return pt.concatenate([primary * pt.sigmoid(-log_odds), primary * pt.sigmoid(log_odds)], axis=1)
