@@ -1,7 +1,7 @@
 """Which policies give the most benefit for their burden, at each draw.
 
 A policy is undominated if no other has more benefit for no more burden. It is efficient if it also
-lies on the upper convex hull of (burden, benefit), which Andrew's (1979) monotone chain finds.
+lies on the upper convex hull of (burden, benefit), which one pass in order of burden finds.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ H is a survival table's cumulative hazard: a straight line between its times, wi
 carried on. r is the hazard ratio for a case found at a screen, and 1 for a clinical case.
 
 Where the table has standard errors, H's increments are independent gamma variables. Their variances
-add up to (se / S)², as in Greenwood's (1926) formula.
+add up to (se / S)², as in Greenwood's formula.
 """
 
 from __future__ import annotations
@@ -85,6 +85,8 @@ class Prognosis:
             stages = {"early": [0], "late": [1], "all": [0, 1]}[stage]
             drawn = _draw_curve(curve.sort_values("years"), years, count, rng)
             hazard[:, stages, np.searchsorted(starts, age)] = drawn[:, None]
+        if isinstance(fit := getattr(hazard_ratio, "fit", None), Fit):  # corrected survival
+            hazard_ratio = fit
         ratio, source = _read_ratio(hazard_ratio, inputs.generator(seed, "hazard ratio"))
         warnings = [*survival.warnings, *_doubts(survival, hazard[0], years, hazard_ratio)]
         assumptions = _assumptions(survival, ratio, source, count > 1)
@@ -124,7 +126,7 @@ def _read_ratio(given: HazardRatio | None, rng: np.random.Generator) -> tuple[Ar
             if not (match := _RANGE.fullmatch(value.strip())):
                 raise InputError(
                     "give a number above 0 such as 0.8, a 95% range such as 0.6-0.95, or a fit of "
-                    f"corrected survival, not {value!r}."
+                    f"corrected survival (in Python, loaded with bs.load), not {value!r}."
                 )
             value = (float(match[1]), float(match[2])) if match[2] else float(match[1])
         if isinstance(value, tuple | list) and len(value) == 2:

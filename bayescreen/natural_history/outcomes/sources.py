@@ -104,8 +104,8 @@ class Sample(Estimator):
         return replace(self, parts=tuple(p[thin(np.arange(len(p)), n)] for p, n in pairs if n))
 
     def repeated(self, times: int) -> Sample:
-        """All the draws, several times over."""
-        parts = tuple(part[np.tile(np.arange(len(part)), times)] for part in self.parts)
+        """Each draw, several times over."""
+        parts = tuple(part[np.arange(len(part)).repeat(times)] for part in self.parts)
         return replace(self, parts=parts)
 
     def beyond_data(self, youngest: float, oldest: float) -> tuple[str, ...]:
