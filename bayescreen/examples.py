@@ -90,7 +90,8 @@ def _erspc() -> Rates:
         10.6,
         [(1067, 5.26), (1078, 54), (17, 0.90), (10, 0.54), (24, 1.31), (24, 1.34)],
         "The control arm is published as one total for 12 years, over which its numbers fall; "
-        "it is entered as years 0 to 10.6, which centres its person-years at 5.3.",
+        "it is entered as years 0 to 10.6. That centres its person-years at 5.3, which is our "
+        "choice: the paper gives no centre.",
     )
 
 

@@ -113,6 +113,10 @@ class Both(Shown):
         tables = {form: each.summary(interval) for form, each in self.fits.items()}
         return pd.concat(tables, names=["model"])
 
+    def findings(self) -> pd.DataFrame:
+        """Each fit's `findings`, with its ``model``."""
+        return _by_model({form: each.findings() for form, each in self.fits.items()})
+
     def shortcuts(self) -> pd.DataFrame:
         """Tabulate the prevalence/incidence ratio and the catch-up time against each model.
 
@@ -123,13 +127,13 @@ class Both(Shown):
 
     def plot_catch_up(self, ax: Axes | None = None) -> Figure:
         """Plot cumulative incidence without screening against the prevalence at the screen."""
-        from bayescreen.catchup.report import plot_catch_up
+        from bayescreen.catchup.plots import plot_catch_up  # Matplotlib is slow to import
 
         return plot_catch_up(list(self.fits.values()), ax)
 
     def plot_interval_cancers(self, ax: Axes | None = None) -> Figure:
         """Plot the observed rates of interval cancers against both models."""
-        from bayescreen.catchup.report import plot_interval_cancers
+        from bayescreen.catchup.plots import plot_interval_cancers
 
         return plot_interval_cancers(list(self.fits.values()), ax)
 
@@ -137,10 +141,17 @@ class Both(Shown):
         _, _, rest = self.classic.heading().partition(" fitted to ")
         return f"Classic and catch-up models fitted to {rest}"
 
+    def leading(self) -> tuple[str, pd.DataFrame]:
+        return "Parameters", _by_model({NAMES[k]: fit.leading()[1] for k, fit in self.fits.items()})
+
     def overview(self) -> pd.DataFrame:
         tables = {NAMES[form]: each.overview() for form, each in self.fits.items()}
         table = pd.concat(tables, names=["model"])
         return table[["estimate", "lower", "upper", "unit", "note"]]
+
+
+def _by_model(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["model"]).reset_index("model").reset_index(drop=True)
 
 
 def shortcuts(fitted: Fit) -> pd.DataFrame:

@@ -1,8 +1,13 @@
 """Prevalence, interval cancers and lead time under a linear trend in incidence.
 
-After Draisma and van Rosmalen (2013), extended from an exponential to a gamma sojourn. Both models
-rest on one function, `pending(x)`: the prevalent cases whose clinical date lies more than x years
-after the screen.
+Both models rest on `pending(x)`: the cases prevalent at the screen whose clinical date lies more
+than x years after it. With incidence β₁ + β₂x, and a sojourn Y of mean μ,
+
+    catch-up   pending(x) = (β₁ + β₂x) E(Y − x)₊ + β₂ E(Y − x)₊² / 2
+    classic    pending(x) = (β₁ + β₂μ) E(Y − x)₊ − β₂ E(Y − x)₊² / 2
+
+At x = 0 these are equations 6 and 11 of Draisma and van Rosmalen (2013), extended from an
+exponential to a gamma sojourn. `Cohort` takes tensors or arrays.
 """
 
 from __future__ import annotations
@@ -11,16 +16,16 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy.special import gammaincc
 
 from bayescreen.arrays import Array
+from bayescreen.priors.formula import Numbers
+from bayescreen.quadrature.gamma import gammaincc
 
 Form = Literal["classic", "catch_up"]
 FORMS: tuple[Form, ...] = ("classic", "catch_up")
-Number = float | Array
 
 
-def catch_up_time(prevalence: Number, incidence: Number, trend: Number) -> Array:
+def catch_up_time(prevalence: Numbers, incidence: Numbers, trend: Numbers) -> Array:
     """Years until cumulative incidence reaches the prevalence; infinite if it never does."""
     square = np.asarray(incidence**2 + 2 * trend * prevalence)
     root = np.sqrt(np.maximum(square, 0))
@@ -28,7 +33,7 @@ def catch_up_time(prevalence: Number, incidence: Number, trend: Number) -> Array
 
 
 def sojourn_mean(
-    form: Form, prevalence: Number, incidence: Number, trend: Number, shape: Number = 1.0
+    form: Form, prevalence: Numbers, incidence: Numbers, trend: Numbers, shape: Numbers = 1.0
 ) -> Array:
     """The mean sojourn at which a model gives this prevalence."""
     # Prevalence is incidence × mean + trend × spread × mean² / 2 in both models.
@@ -37,7 +42,7 @@ def sojourn_mean(
 
 
 @dataclass(frozen=True)
-class Course:
+class Cohort:
     """One model at given values, which broadcast against each other and against times.
 
     Clinical incidence without screening is `incidence + trend * x`, x years after the screen.
@@ -45,21 +50,21 @@ class Course:
     """
 
     form: Form
-    incidence: Number
-    trend: Number
-    mean: Number
-    shape: Number = 1.0
-    sensitivity: Number = 1.0
+    incidence: Numbers
+    trend: Numbers
+    mean: Numbers
+    shape: Numbers = 1.0
+    sensitivity: Numbers = 1.0
 
-    def background(self, x: Number) -> Array:
+    def background(self, x: Numbers) -> Numbers:
         """Clinical incidence without screening."""
-        return np.asarray(self.incidence + self.trend * x)
+        return self.incidence + self.trend * x
 
-    def cumulative(self, x: Number) -> Array:
+    def cumulative(self, x: Numbers) -> Numbers:
         """Cumulative clinical incidence without screening."""
         return x * self.background(x / 2)
 
-    def pending(self, x: Number) -> Array:
+    def pending(self, x: Numbers) -> Numbers:
         """Cases prevalent at the screen that would still be preclinical x years later."""
         _, first, second = self._excess(x)
         if self.form == "catch_up":
@@ -67,12 +72,12 @@ class Course:
         return self.background(self.mean) * first - self.trend * second
 
     @property
-    def prevalence(self) -> Array:
+    def prevalence(self) -> Numbers:
         """The share of people with preclinical disease at the screen."""
         return self.pending(0.0)
 
     @property
-    def lead_time_mean(self) -> Array:
+    def lead_time_mean(self) -> Numbers:
         """Mean years from the screen to the clinical date, among prevalent cases."""
         second, third = self._moment(2) / 2, self._moment(3) / 6
         if self.form == "catch_up":
@@ -82,7 +87,7 @@ class Course:
         return total / self.prevalence
 
     @property
-    def overreach(self) -> Array:
+    def overreach(self) -> Numbers:
         """How much the trend takes off the prevalence, as a share, by running on below zero.
 
         The classic model follows the trend into the past, and the catch-up model into the future.
@@ -92,7 +97,7 @@ class Course:
         level = self.background(self.mean if classic else 0.0)
         return fall * self._excess(np.maximum(level, 0) / fall)[2] / self.prevalence
 
-    def interval_rate(self, x: Number) -> Array:
+    def interval_rate(self, x: Numbers) -> Numbers:
         """Incidence of interval cancers x years after the screen."""
         survival, first, _ = self._excess(x)
         if self.form == "catch_up":
@@ -101,15 +106,15 @@ class Course:
             surfacing = self.background(self.mean) * survival - self.trend * first
         return self.background(x) - self.sensitivity * surfacing
 
-    def _moment(self, order: int) -> Array:
-        moment = np.asarray(self.mean) ** order
+    def _moment(self, order: int) -> Numbers:
+        moment = self.mean**order
         for step in range(1, order):
             moment = moment * (1 + step / self.shape)
         return moment
 
-    def _excess(self, x: Number) -> tuple[Array, Array, Array]:
+    def _excess(self, x: Numbers) -> tuple[Numbers, Numbers, Numbers]:
         """E[(Y − x)ⁿ; Y > x] / n! of the sojourn Y, for n = 0, 1, 2."""
-        if np.isscalar(self.shape) and self.shape == 1:
+        if isinstance(self.shape, int | float) and self.shape == 1:
             survival = np.exp(-x / self.mean)
             return survival, survival * self.mean, survival * self.mean**2
         scaled = x * self.shape / self.mean

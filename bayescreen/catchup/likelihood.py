@@ -1,79 +1,93 @@
-"""The Poisson likelihood of a control arm, one first screen and its interval cancers."""
+"""The Poisson likelihood of a control arm, one first screen and its interval cancers.
+
+    control arm, years a to b        person-years × I((a + b) / 2)
+    first screen                     people × s × pending(0)
+    interval cancers, years a to b   person-years × [I((a + b) / 2) − s ΔP / (b − a)]
+
+are the expected cases, where I is the incidence without screening, s the sensitivity, and
+ΔP = pending(a) − pending(b). The last is the mean over the period of equation 13 or 14 of Draisma
+and van Rosmalen (2013).
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from functools import cache
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
+import pymc as pm
 
 from bayescreen.arrays import Array
-from bayescreen.catchup.formulas import Course, Form
+from bayescreen.catchup.formulas import FORMS, Cohort, Form
 from bayescreen.data import Rates
-from bayescreen.inference.likelihood import Likelihood, Predictions
+from bayescreen.inference.likelihood import Likelihood, Parameters, Predictions
+from bayescreen.priors.formula import Numbers
+from bayescreen.priors.layout import Layout
+from bayescreen.quadrature.op import data
 
 _OUTCOMES = {"screen": "screen-detected", "interval": "interval cancers", "control": "control arm"}
-_STEP = 1e-5
 
 
-def course(form: Form, values: Array) -> Course:
-    """Read one flat vector or rows of them: incidence, trend, mean, shape if any, sensitivity."""
-    incidence, trend, mean, *shape, sensitivity = values.T[..., None]
-    return Course(form, incidence, trend, mean, shape[0] if shape else 1.0, sensitivity)
+def cohort(form: Form, parameters: Mapping[str, Numbers]) -> Cohort:
+    """The formulas, given each variable by name."""
+    return Cohort(
+        form,
+        incidence=parameters["incidence"],
+        trend=parameters["trend"],
+        mean=parameters["sojourn_mean"],
+        shape=parameters.get("sojourn_shape", 1.0),
+        sensitivity=parameters["sensitivity"],
+    )
+
+
+class _Rows(NamedTuple):
+    """Each row's period, its person-years, and the weights of `pending` at the period's ends."""
+
+    start: Numbers
+    end: Numbers
+    person_years: Numbers
+    at_start: Numbers
+    at_end: Numbers
+
+    def expected(self, model: Cohort) -> Numbers:
+        found = self.at_start * model.pending(self.start) + self.at_end * model.pending(self.end)
+        unscreened = self.person_years * model.background((self.start + self.end) / 2)
+        return unscreened + model.sensitivity * found
 
 
 class CatchUpLikelihood(Likelihood):
     """Each row's cases are Poisson. Exposure is taken to be spread evenly over its period."""
 
-    def __init__(self, form: Form, data: Rates) -> None:
-        self.form = form
-        self.source = data.table["source"].to_numpy(str)
-        columns = data.table[["start", "end", "cases", "exposure"]].to_numpy(float)
+    def __init__(self, form: Form, layout: Layout, rates: Rates) -> None:
+        self.form, self.layout = form, layout
+        self.source = rates.table["source"].to_numpy(str)
+        columns = rates.table[["start", "end", "cases", "exposure"]].to_numpy(float)
         self.start, self.end, self.cases, self.exposure = columns.T
         self._screen = screen = self.source == "screen"
-        self._constant = gammaln(self.cases + 1).sum()
-        self._person_years, self._middle = self.exposure * ~screen, (self.start + self.end) / 2
-        # A screen finds its share of `pending(0)`; a period lacks that share of the fall in it.
-        self._times = np.unique([self.start, self.end])
-        starts, ends = (self._times[:, None] == each for each in (self.start, self.end))
-        falls = (1.0 * starts - ends) / np.where(screen, 1, self.end - self.start)
-        self._found = self.exposure * (starts * screen - falls * (self.source == "interval"))
-
-    def expected(self, values: Array) -> Array:
-        """Cases in each row, for a flat vector or for each of many."""
-        model = course(self.form, values)
-        found = model.sensitivity * (model.pending(self._times) @ self._found)
-        return self._person_years * model.background(self._middle) + found
-
-    def __call__(self, values: Array) -> tuple[float, Array]:
-        with np.errstate(all="ignore"):
-            expected, back = self._forward(values)
-            if not expected.min() > 0:
-                return -np.inf, np.zeros(len(values))
-            value = self.cases @ np.log(expected) - expected.sum() - self._constant
-            return float(value), back(self.cases / expected - 1)
-
-    def _forward(self, values: Array) -> tuple[Array, Callable[[Array], Array]]:
-        # Central differences, all in one call: SciPy has no derivative in the gamma's shape.
-        size, steps = len(values), _STEP * values
-        steps[1], steps[-1] = steps[0], _STEP  # trend and sensitivity may be 0, and act linearly
-        expected = self.expected(values + steps * _stencil(size))
-        change = expected[1 : size + 1] - expected[size + 1 :]
-        return expected[0], lambda adjoint: change @ adjoint / (2 * steps)
-
-    def observe(self, values: Any) -> None:
-        import pymc as pm
-
-        from bayescreen.quadrature.ops import apply
-
-        pm.modelcontext(None).add_coord("row", np.arange(len(self.cases)))
-        mu = pm.Deterministic(
-            "expected", apply(self._forward, values, self.cases.shape), dims="row"
+        years = np.where(screen, 1, self.end - self.start)
+        followed = np.where(self.source == "interval", self.exposure / years, 0)
+        self._rows = _Rows(
+            self.start,
+            self.end,
+            person_years=np.where(screen, 0, self.exposure),
+            at_start=np.where(screen, self.exposure, -followed),
+            at_end=followed,
         )
-        pm.Poisson("cases", mu, observed=self.cases, dims="row")
+
+    def observe(self, parameters: Parameters) -> None:
+        pm.modelcontext(None).add_coord("row", np.arange(len(self.cases)))
+        # The form enters as data, so that the two models share one compiled function.
+        rows, is_classic = _Rows(*map(data, self._rows)), data(float(self.form == "classic"))
+        classic, catch_up = (rows.expected(cohort(form, parameters)) for form in FORMS)
+        expected = is_classic * classic + (1 - is_classic) * catch_up
+        expected = pm.Deterministic("expected", expected, dims="row")
+        pm.Poisson("cases", expected, observed=data(self.cases.astype(int)), dims="row")
+
+    def expected(self, draws: Array) -> Array:
+        """Cases in each row, for each flat vector."""
+        columns = {name: each[:, None] for name, each in self.layout.split(draws).items()}
+        return self._rows.expected(cohort(self.form, columns))
 
     def predict(self, draws: Array, rng: np.random.Generator) -> Predictions:
         expected = np.maximum(self.expected(draws), 0)
@@ -89,8 +103,3 @@ class CatchUpLikelihood(Likelihood):
         rate, some = self.expected(draws) / self.exposure, self.cases > 0
         yield np.log(rate[:, some]), self.cases[some]
         yield -rate, self.exposure
-
-
-@cache
-def _stencil(size: int) -> Array:
-    return np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])

@@ -14,8 +14,8 @@ import pandas as pd
 from scipy.special import logit
 
 from bayescreen.arrays import Array
-from bayescreen.catchup.formulas import FORMS, Course, Form, catch_up_time
-from bayescreen.catchup.likelihood import CatchUpLikelihood, course
+from bayescreen.catchup.formulas import FORMS, Cohort, Form, catch_up_time
+from bayescreen.catchup.likelihood import CatchUpLikelihood, cohort
 from bayescreen.data import Rates
 from bayescreen.errors import InputError, blaming, unknown
 from bayescreen.families.base import Parameter, Spec, write
@@ -23,9 +23,11 @@ from bayescreen.families.sensitivity import Constant
 from bayescreen.families.sojourn import Exponential, Gamma, Sojourn
 from bayescreen.inference.base import BaseModel
 from bayescreen.inference.checks import Check, Evidence
+from bayescreen.inference.findings import Finding
 from bayescreen.inference.quantities import Quantity
 from bayescreen.inference.ridge import ridge
-from bayescreen.priors.domain import POSITIVE, REAL
+from bayescreen.inference.specification import Tables
+from bayescreen.priors.domain import POSITIVE, REAL, UNIT
 from bayescreen.priors.groups import Grouped
 from bayescreen.priors.layout import Layout, variables
 from bayescreen.priors.prior import Prior
@@ -64,7 +66,9 @@ class Model(BaseModel):
     """
 
     kind: ClassVar[str] = "catch-up"
-    misfit_advice: ClassVar[str] = "Try another trend, or a gamma sojourn."
+    misfit_advice: ClassVar[str] = (
+        'Try another trend (--trend), or sojourn="gamma" (--sojourn gamma).'
+    )
 
     form: Form = "catch_up"
     incidence: Spec = None
@@ -93,7 +97,7 @@ class Model(BaseModel):
             raise InputError("these models take no groups or covariates: fit each group by itself.")
 
     def _specs(self) -> dict[str, tuple[Parameter, Spec]]:
-        """In the order in which `course` reads them."""
+        """Each variable, with what was given for it."""
         incidence, trend, sensitivity = ({k: (p, getattr(self, k))} for k, p in _PARAMETERS.items())
         sojourn = {
             f"sojourn_{key}": (declared, getattr(self.sojourn, key))
@@ -117,9 +121,10 @@ class Model(BaseModel):
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
         return cls(**table)
 
-    def course(self, draws: Array) -> Course:
+    def cohort(self, draws: Array) -> Cohort:
         """The formulas at some flat vectors. Their results have a row for each."""
-        return course(self.form, draws)
+        columns = {name: each[:, None] for name, each in self.layout.split(draws).items()}
+        return cohort(self.form, columns)
 
     def resolve(self, data: tuple[Any, ...]) -> Self:
         if len(data) != 1 or not isinstance(rates := data[0], Rates):
@@ -176,10 +181,10 @@ class Model(BaseModel):
             )
 
     def likelihood(self, data: tuple[Any, ...]) -> CatchUpLikelihood:
-        return CatchUpLikelihood(self.form, data[0])
+        return CatchUpLikelihood(self.form, self.layout, data[0])
 
     def derived(self, values: dict[str, Array]) -> list[Quantity]:
-        model = self.course(np.column_stack(list(values.values())))
+        model = self.cohort(np.column_stack(list(values.values())))
         prevalence = model.prevalence
         found = {
             "prevalence": prevalence,
@@ -194,12 +199,34 @@ class Model(BaseModel):
             for name, each in found.items()
         ]
 
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        model, values = self.cohort(draws), self.layout.split(draws)
+        sojourn = [values[name] for name in self._specs() if name.startswith("sojourn_")]
+        median = self.sojourn.quantile(np.full(len(draws), 0.5), *sojourn)
+        return [
+            Finding("sensitivity", "", values["sensitivity"], "probability", UNIT),
+            Finding("sojourn_median", "", median, "years", POSITIVE),
+            Finding("sojourn_mean", "", values["sojourn_mean"], "years", POSITIVE),
+            Finding(
+                "lead_time_mean", "first screen", model.lead_time_mean[:, 0], "years", POSITIVE
+            ),
+        ]
+
+    def methods(self, tables: Tables) -> str:
+        independent = "onset" if self.form == "classic" else "clinical diagnosis"
+        return (
+            "The control arm's cases, those at the first screen and the interval cancers were "
+            f"taken as Poisson under the {NAMES[self.form]} model of Draisma and van Rosmalen "
+            "(2013). Incidence without screening was linear in time, and the sojourn was "
+            f"{self.sojourn.name} and independent of the time of {independent}."
+        )
+
     def checks(self, evidence: Evidence) -> list[Check]:
         found = [self._overreach(evidence), self._pooling(evidence.data[0])]
         if evidence.method == "nuts":
             after, before = (
-                np.array([logit(each[:, -1]), np.log(each[:, 2])])
-                for each in (evidence.draws, evidence.prior)
+                np.array([logit(each["sensitivity"]), np.log(each["sojourn_mean"])])
+                for each in map(self.layout.split, (evidence.draws, evidence.prior))
             )
             found.append(ridge(("sensitivity", "sojourn_mean"), {"all": (after, before)}))
         return [each for each in found if each]
@@ -209,7 +236,7 @@ class Model(BaseModel):
         if self.form == "classic" and self.sojourn.name == "exponential":
             return None
         draws = evidence.draws if evidence.method == "nuts" else evidence.draws[:1]
-        share = float(np.median(self.course(draws).overreach))
+        share = float(np.median(self.cohort(draws).overreach))
         table = pd.DataFrame({"share of prevalence": [share]})
         if share < 0.05:
             message = "The linear trend stays above zero for as long as the sojourn reaches."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bayescreen.catchup.formulas import FORMS, Course, catch_up_time, sojourn_mean
+from bayescreen.catchup.formulas import FORMS, Cohort, catch_up_time, sojourn_mean
 from bayescreen.errors import InputError
 from bayescreen.priors.prior import number
 
@@ -42,7 +42,7 @@ def solve(
         mean = mean if np.isfinite(mean) else np.nan
         rows[form] = {
             "sojourn_mean": mean,
-            "lead_time_mean": float(Course(form, incidence, trend, mean, shape).lead_time_mean),
+            "lead_time_mean": float(Cohort(form, incidence, trend, mean, shape).lead_time_mean),
             "catch_up_time": float(catch_up_time(prevalence, incidence, trend)),
             "prevalence_incidence_ratio": prevalence / incidence,
         }

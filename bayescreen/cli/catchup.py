@@ -18,20 +18,38 @@ FILES = (
     "interval_cancers.png",
     "report.html",
 )
+_MODEL = "The model"
+
+Trend = Annotated[
+    float | None,
+    Option(
+        metavar="RISE",
+        help="Fix the yearly rise in incidence, in cases per person-year, such as 0.0003. "
+        "Default: estimated, which takes two periods of the control arm.",
+        rich_help_panel=_MODEL,
+    ),
+]
+Sojourn = Annotated[
+    str,
+    Option(metavar="exponential|gamma", help="The sojourn's distribution.", rich_help_panel=_MODEL),
+]
+Sensitivity = Annotated[
+    float | None,
+    Option(
+        metavar="PROBABILITY",
+        help="Fix the screen's sensitivity, such as 0.9. Default: estimated from interval cancers.",
+        rich_help_panel=_MODEL,
+    ),
+]
 
 
 @takes_data()
 def command(
     rates: Any,
-    trend: Annotated[
-        float | None,
-        Option(help="Fix the yearly rise in incidence, in cases per person-year, such as 0.0003."),
-    ] = None,
+    trend: Trend = None,
     method: o.Method = "nuts",
-    sojourn: Annotated[
-        str, Option(metavar="exponential|gamma", help="The sojourn's distribution.")
-    ] = "exponential",
-    sensitivity: Annotated[float | None, Option(help="Fix the sensitivity, from 0 to 1.")] = None,
+    sojourn: Sojourn = "exponential",
+    sensitivity: Sensitivity = None,
     out: o.Folder = None,
     seed: o.Seed = None,
     report: o.Report = True,
@@ -41,13 +59,19 @@ def command(
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
+    starts: o.Starts = 8,
+    target_accept: o.TargetAccept = None,
 ) -> None:
-    """Fit the classic and the catch-up model to a trial's rates."""
+    """Fit the classic and the catch-up model to a trial's rates.
+
+    Example: bayescreen catch-up erspc --trend 0.0003 --out results
+    """
     import bayescreen as bs
     from bayescreen.files import staged, write_csv
 
     fixed = {"trend": trend, "sojourn": sojourn, "sensitivity": sensitivity}
     sampling = {"draws": draws, "tune": tune, "chains": chains, "sampler": sampler}
+    sampling |= {"starts": starts, "target_accept": target_accept}
     with staged(out, FILES, overwrite=overwrite) if out else nullcontext() as folder:
         both = bs.catchup.fit(rates, method=method, random_seed=seed, **fixed, **sampling)
         if folder:
@@ -60,7 +84,12 @@ def command(
             if report:
                 bs.report(both, folder / "report.html")
     document: dict[str, object] = {form: common.parameters(fit) for form, fit in both.fits.items()}
-    document |= {"shortcuts": both.shortcuts(), "warnings": both.warnings, "notes": both.notes}
+    document |= {
+        "findings": both.findings(),
+        "shortcuts": both.shortcuts(),
+        "warnings": both.warnings,
+        "notes": both.notes,
+    }
     common.show(both, document if json else None)
     written = f"Wrote {', '.join(FILES if report else FILES[:-1])} in {out}."
     common.remark([written if out else "For plots and a report, add --out FOLDER."])

@@ -10,6 +10,7 @@ from typer import Option
 from bayescreen.cli import common
 from bayescreen.cli import options as o
 from bayescreen.cli.reading import takes_data
+from bayescreen.errors import InputError
 
 FILES = (
     "fit.nc",
@@ -22,17 +23,89 @@ FILES = (
 )
 
 
+_MODEL = "The model"
+
+ModelFile = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="A TOML file of hazards and priors, such as model.toml. The flags below override it.",
+        rich_help_panel=_MODEL,
+    ),
+]
+Sensitivity = Annotated[
+    float | None,
+    Option(
+        metavar="PROBABILITY",
+        help="Fix the screen's sensitivity, such as 0.85. Default: 1, as in the paper.",
+        rich_help_panel=_MODEL,
+    ),
+]
+EstimateSensitivity = Annotated[
+    bool,
+    Option(
+        "--estimate-sensitivity",
+        help="Estimate the sensitivity. Use this unless the screen is known to miss nothing.",
+        rich_help_panel=_MODEL,
+    ),
+]
+Sojourn = Annotated[
+    str | None,
+    Option(
+        metavar="FAMILY",
+        help="The sojourn's distribution: exponential (the default), gamma, weibull, lognormal "
+        "or loglogistic.",
+        rich_help_panel=_MODEL,
+    ),
+]
+ControlTesting = Annotated[
+    float | None,
+    Option(
+        metavar="RATE",
+        help="Tests outside the trial for each control, a year, such as 0.05. Default: 0.",
+        rich_help_panel=_MODEL,
+    ),
+]
+SelfSelection = Annotated[
+    bool | None,
+    Option(
+        "--self-selection/--no-self-selection",
+        help="Whether those who refuse screening may differ from attenders. Default: they may.",
+        rich_help_panel=_MODEL,
+        show_default=False,
+    ),
+]
+Resolution = Annotated[
+    int | None,
+    Option(
+        metavar="N",
+        help="Make the lattice of ages N times finer, such as 2, if a warning asks. Default: 1.",
+        rich_help_panel=_MODEL,
+    ),
+]
+Years = Annotated[
+    int | None,
+    Option(
+        min=1,
+        max=40,
+        metavar="YEARS",
+        help="The last year after diagnosis to report, such as 10. Default: the data's last.",
+    ),
+]
+
+
 @takes_data()
 def command(
     trial: Any,
-    model: Annotated[Path | None, Option(help="A TOML file of hazards and priors.")] = None,
+    model: ModelFile = None,
     method: o.Method = "nuts",
-    sensitivity: Annotated[
-        float | None, Option(help="Fix the screen's sensitivity, which is otherwise 1.")
-    ] = None,
-    years: Annotated[
-        int | None, Option(min=1, max=40, help="The last year after diagnosis to report.")
-    ] = None,
+    sensitivity: Sensitivity = None,
+    estimate_sensitivity: EstimateSensitivity = False,
+    sojourn: Sojourn = None,
+    control_testing: ControlTesting = None,
+    self_selection: SelfSelection = None,
+    resolution: Resolution = None,
+    years: Years = None,
     out: o.Folder = None,
     seed: o.Seed = None,
     report: o.Report = True,
@@ -43,13 +116,35 @@ def command(
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
+    starts: o.Starts = 8,
+    target_accept: o.TargetAccept = None,
 ) -> None:
-    """Correct the survival of screen-detected cases for lead time, length and over-detection."""
+    """Correct the survival of screen-detected cases for lead time, length and over-detection.
+
+    Example: bayescreen survival finnish-simulated --estimate-sensitivity --out results
+    """
     import bayescreen as bs
+    from bayescreen.display import shown
     from bayescreen.files import staged, write_csv
+    from bayescreen.survival.parameters import REFUSERS
 
     chosen = bs.survival.Model.load(model) if model else bs.survival.Model()
-    chosen = chosen if sensitivity is None else replace(chosen, sensitivity=sensitivity)
+    flags = {
+        "sensitivity": sensitivity,
+        "sojourn": sojourn,
+        "control_testing": control_testing,
+        "resolution": resolution,
+    }
+    changes: dict[str, Any] = {name: each for name, each in flags.items() if each is not None}
+    if estimate_sensitivity:
+        if sensitivity is not None:
+            raise InputError("give --sensitivity or --estimate-sensitivity, but not both.")
+        changes["sensitivity"] = "estimate"
+    if sojourn is not None:
+        changes["progression"] = "constant"
+    if self_selection is not None:
+        changes |= dict.fromkeys(REFUSERS, None if self_selection else 1.0)
+    chosen = replace(chosen, **changes)
     with staged(out, FILES, overwrite=overwrite) if out else nullcontext() as folder:
         fit = chosen.fit(
             trial,
@@ -59,6 +154,8 @@ def command(
             tune=tune,
             chains=chains,
             sampler=sampler,
+            starts=starts,
+            target_accept=target_accept,
         )
         result = bs.survival.correct(fit, years)
         if folder:
@@ -72,23 +169,19 @@ def command(
             result.plot_survival().savefig(folder / "survival.png", dpi=200)
             if report:
                 bs.report(result, folder / "report.html")
-    warnings = [*fit.warnings, *result.warnings[len(fit.caveats) :]]
-    if json:
-        tables = {"hazard_ratios": result.hazard_ratios, "survival": result.curves}
-        stayers = result.stayers.to_dict("index")
-        rest = {"stayers": stayers, "warnings": warnings, "notes": result.notes}
-        common.print_json(tables | common.parameters(fit) | rest)
-    else:
-        from bayescreen.display import shown
-
+    result = replace(result, warnings=(*fit.warnings, *result.warnings[len(fit.caveats) :]))
+    tables = {"hazard_ratios": result.hazard_ratios, "survival": result.curves}
+    rest = {
+        "stayers": result.stayers.to_dict("index"),
+        "warnings": result.warnings,
+        "notes": result.notes,
+    }
+    common.show(result, common.parameters(fit) | tables | rest if json else None)
+    if not json:
         survival = result.curves.pivot(index="year", columns="curve", values="estimate")
-        for heading, table in [
-            (fit.heading(), fit.overview()),
-            ("\nNet survival", survival[result.curves["curve"].unique()].round(3)),
-            (f"\n{result.heading()}", result.overview()),
-        ]:
-            common.say(heading)
-            common.say(shown(table.rename_axis(columns=None)).to_string(index=False))
-    common.remark(warnings, "Warning: ")
+        survival = survival[result.curves["curve"].unique()].round(3).rename_axis(columns=None)
+        for heading, table in [("Net survival", survival), ("Parameters", fit.overview())]:
+            common.say(f"\n{heading}")
+            common.say(shown(table).to_string(index=False))
     written = f"Wrote {', '.join(FILES if report else FILES[:-1])} in {out}."
-    common.remark([*result.notes, written if out else "For plots and a report, add --out FOLDER."])
+    common.remark([written if out else "For plots and a report, add --out FOLDER."])

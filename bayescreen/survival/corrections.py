@@ -1,6 +1,14 @@
 """Survival curves and hazard ratios, corrected one step at a time.
 
-Every curve is net survival: the chance of escaping death from the cancer, were there no other.
+    S(y; r) = mean over a of exp(−r [Λ₂(a + y) − Λ₂(a)])        a: the controls' ages at diagnosis
+
+    clinical        S(y; 1)                   length      p + (1 − p) S(y; HR)
+    overdetection   S(y; HR)                  lead_time   p + (1 − p) S(y; HR × ℓ)
+
+Here p is the stayers' share of screen-detected cases, and ℓ their lethality without any benefit.
+A step's hazard ratio is log S over the clinical cases' log S. Every curve is net survival: the
+chance of escaping death from the cancer, were there no other. The steps are those of Wu, Auvinen,
+Yen, Hakama, Walter and Chen (Biometrical Journal 2012, 54:20).
 """
 
 from __future__ import annotations
@@ -19,7 +27,9 @@ from bayescreen.inference.base import whole
 from bayescreen.inference.fit import Fit
 from bayescreen.survival import observed
 from bayescreen.survival.arms import equate_arms
+from bayescreen.survival.chain import Form
 from bayescreen.survival.model import Model
+from bayescreen.survival.trial import ARMS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,10 +43,6 @@ STEPS = {
     "overdetection": "also without the stayers, whose cancer would never have surfaced",
 }
 _MOST_YEARS = 40
-_PERFECT = (
-    "The screen is taken to miss nothing. If it does miss disease, the corrected ratios overstate "
-    "the benefit: give the model a sensitivity (--sensitivity)."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +57,8 @@ class Corrected(Shown):
         up to that year after diagnosis.
     curves : DataFrame
         The same columns for survival, with ``curve`` in place of ``correction``: each step,
-        ``clinical`` (fitted) and ``clinical_observed``.
+        ``clinical`` (fitted, for those who would attend), ``clinical_refusers`` (fitted, if they
+        may differ) and ``clinical_observed`` (the whole control arm).
     stayers : DataFrame
         Their share of the cases at the first screen, by the ``joint`` fit and by `equate_arms`.
     """
@@ -67,23 +74,31 @@ class Corrected(Shown):
         """The hazard ratios, indexed by year and correction."""
         return self.hazard_ratios.set_index(["year", "correction"])
 
+    def findings(self) -> pd.DataFrame:
+        """The fit's findings: the fully corrected hazard ratio, the stayers and the sojourn."""
+        return self.fit.findings()
+
     def plot_survival(self, ax: Axes | None = None) -> Figure:
         """Plot the survival curves."""
-        from bayescreen.survival.report import plot_survival
+        from bayescreen.survival import plots  # Matplotlib is slow to import
 
-        return plot_survival(self, ax)
+        return plots.survival(self.curves, ax, str(self.fit.provenance[0]), self)
 
     def plot_hazard_ratios(self, ax: Axes | None = None) -> Figure:
         """Plot the hazard ratios by year, with their intervals."""
-        from bayescreen.survival.report import plot_hazard_ratios
+        from bayescreen.survival import plots
 
-        return plot_hazard_ratios(self, ax)
+        return plots.hazard_ratios(self.hazard_ratios, ax, str(self.fit.provenance[0]), self)
 
     def heading(self) -> str:
-        return (
-            "Hazard ratios for cancer death, screen-detected against clinical cases, in "
-            f"{self.fit.provenance[0]}, by correction (95% intervals)"
+        return self.fit.heading()
+
+    def leading(self) -> tuple[str, pd.DataFrame]:
+        title = (
+            "Hazard ratios for cancer death, screen-detected against clinical cases, by correction "
+            "(95% intervals)"
         )
+        return title, self.fit.leading()[1]
 
     def overview(self) -> pd.DataFrame:
         cells = self.summary().map(lambda x: f"{x:.2f}" if np.isfinite(x) else figure(x))
@@ -120,7 +135,8 @@ def correct(fit: Fit, years: int | None = None) -> Corrected:
     if stayers["lower"].max() > stayers["upper"].min():
         doubts.append(
             "The balance of the arms and the joint fit disagree about the share of stayers. Look "
-            "for testing in the control arm, or for hazards that do not suit the data."
+            "for testing in the control arm (--control-testing), or for hazards or a sojourn "
+            "(--sojourn) that do not suit the data."
         )
     how = "posterior means with equal-tailed" if fit.method == "nuts" else "MLEs with approximate"
     notes = [
@@ -134,7 +150,7 @@ def correct(fit: Fit, years: int | None = None) -> Corrected:
             ).iterrows()
         ),
         _mortality(fit),
-        *[_PERFECT] * (model.sensitivity == 1),
+        *_assumed(model.form),
         *fit.notes,
     ]
     tables = _stack(ratios, "correction"), _stack(curves, "curve")
@@ -148,7 +164,7 @@ def _cumulative_hazards(fit: Fit, model: Model, years: Array) -> dict[str, Array
     chains = [model.chain(row) for row in fit.values]
     grid = np.add.outer(np.append(0, years), ages)
     distinct, index = np.unique(grid, return_inverse=True)
-    table = np.array([chain.cancer_death(distinct) for chain in chains])[
+    table = np.array([chain.cancer_death.cumulative(distinct) for chain in chains])[
         :, index.reshape(grid.shape)
     ]
     run = table[:, 1:] - table[:, :1]
@@ -163,12 +179,15 @@ def _cumulative_hazards(fit: Fit, model: Model, years: Array) -> dict[str, Array
         return -np.log1p((1 - stayers) * np.expm1(-hazard))
 
     corrected = movers(benefit)
-    return {
+    found = {
         "lead_time": with_stayers(movers(benefit * natural)),
         "length": with_stayers(corrected),
         "overdetection": corrected,
         "clinical": movers(np.ones(len(chains))),
     }
+    if model.form.selective:
+        found["clinical_refusers"] = movers(np.array([c.refuser_cancer_death for c in chains]))
+    return found
 
 
 def _by_year(fit: Fit, draws: Array) -> pd.DataFrame:
@@ -187,13 +206,48 @@ def _stack(tables: dict[str, pd.DataFrame], column: str) -> pd.DataFrame:
 
 def _mortality(fit: Fit) -> str:
     """The comparison that randomisation protects, with no model of the disease."""
-    screened, control = fit.tables["mortality"][["cancer_deaths", "person_years"]].to_numpy()
-    names = ["year", "detected_deaths", "detected_years", "clinical_deaths", "clinical_years"]
-    ratio = observed.hazard_ratios(pd.DataFrame([[1, *screened, *control]], columns=names)).iloc[0]
+    table = fit.tables["mortality"]
+    screened, control = (table[table["arm"] == arm] for arm in ARMS)
+    columns = {"year": np.arange(len(control))}
+    for name, arm in [("detected", screened), ("clinical", control)]:
+        columns[f"{name}_deaths"] = arm["cancer_deaths"].to_numpy()
+        columns[f"{name}_years"] = arm["person_years"].to_numpy()
+    by_year = pd.DataFrame(columns).query("detected_years > 0 and clinical_years > 0")
+    if by_year.empty:
+        return "The arms' mortality cannot be compared: they were not followed alike."
+    ratio = observed.hazard_ratios(by_year).iloc[-1]
+    when = "if both were followed alike"
+    if "year" in table:
+        when = f"up to {control['year'].iloc[int(ratio['year'])]:.3g} years from entry"
     return (
-        "Cancer mortality in the whole screened arm against the control arm, if both were "
-        f"followed alike: {ratio['estimate']:.2f} ({ratio['lower']:.2f} to {ratio['upper']:.2f})."
+        f"Cancer mortality in the whole screened arm against the control arm, {when}: "
+        f"{ratio['estimate']:.2f} ({ratio['lower']:.2f} to {ratio['upper']:.2f})."
     )
+
+
+def _assumed(form: Form) -> list[str]:
+    """What the model takes for granted, and what follows if that is wrong."""
+    notes = []
+    if form.selective:
+        notes.append(
+            "Corrected ratios compare with the controls who would have attended: the control arm "
+            "is taken to hold the same refusers as the screened arm."
+        )
+    else:
+        notes.append(
+            "Refusers are taken to be like attenders. If they fare worse, that feigns a benefit."
+        )
+    if form.perfect:
+        notes.append(
+            "The screen is taken to miss nothing. If it does miss disease, the corrected ratios "
+            'overstate the benefit: fit with sensitivity="estimate" (--estimate-sensitivity).'
+        )
+    if not form.tested:
+        notes.append(
+            "No control is taken to have been tested. If some were, give their rate as "
+            "control_testing (--control-testing)."
+        )
+    return notes
 
 
 def _stayers(fit: Fit, model: Model) -> pd.DataFrame:
@@ -203,12 +257,11 @@ def _stayers(fit: Fit, model: Model) -> pd.DataFrame:
     counts = fit.tables["arms"].iloc[0].to_dict()
     left = counts.pop("window") - counts.pop("delay")
     del counts["caught"]
-    if counts["screen_detected"] and left > 0:
-        _, gaps, ages, cases = np.transpose(model.detections)
+    # The balance takes the control arm to be untested.
+    if counts["screen_detected"] and left > 0 and not model.form.tested:
         chain = model.chain(
             np.median(fit.values, axis=0) if fit.method == "nuts" else fit.values[0]
         )
-        chances = [chain.surfacing(age, age + left) for age in ages[gaps == 0]]
-        surfacing = float(np.average(chances, weights=cases[gaps == 0]))
-        rows["arms"] = equate_arms(**counts, surfacing=surfacing)
+        if (surfacing := model.detected.surfacing(chain, left)) > 0:
+            rows["arms"] = equate_arms(**counts, surfacing=surfacing)
     return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="method"), columns)

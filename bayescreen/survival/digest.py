@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from bayescreen.arrays import Array
 from bayescreen.survival.trial import ALIVE, ARMS, CANCER_DEATH, OTHER_DEATH, Trial
 
 
-def digest(trial: Trial) -> dict[str, pd.DataFrame]:
+def digest(trial: Trial, caught: float) -> dict[str, pd.DataFrame]:
     """Sum a trial.
 
     Returns
@@ -23,7 +25,7 @@ def digest(trial: Trial) -> dict[str, pd.DataFrame]:
     arms
         One row: the counts that `equate_arms` takes, and the share `caught`.
     mortality
-        Cancer deaths and person-years from entry, in each arm.
+        Cancer deaths and person-years in each arm, in each year from entry.
     """
     comparators = trial.control & trial.clinical
     ages, cases = np.unique(trial.endpoint[comparators].round(), return_counts=True)
@@ -31,7 +33,7 @@ def digest(trial: Trial) -> dict[str, pd.DataFrame]:
         "groups": _groups(trial),
         "clinical_ages": pd.DataFrame({"age": ages, "cases": cases}),
         "follow_up": _follow_up(trial, {"detected": trial.detected, "clinical": comparators}),
-        "arms": pd.DataFrame([_arms(trial) | {"caught": caught(trial)}]),
+        "arms": pd.DataFrame([_arms(trial) | {"caught": caught}]),
         "mortality": _mortality(trial),
     }
 
@@ -64,65 +66,58 @@ def _groups(trial: Trial) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["group", "people", "cancer_deaths", "other_deaths"])
 
 
-def caught(trial: Trial) -> float:
-    """Of the years that attenders would have lived as clinical cases, the share that screens took.
-
-    It is one less the ratio of the years lived after interval cancers to the number expected from
-    the control arm, matched on age at entry and time since. Years, and not cases, are the weights
-    with which two hazards average.
-    """
-    start = np.where(trial.control, trial.entry, trial.first_screen) - trial.entry
-    diagnosed, seen = trial.endpoint - trial.entry, trial.last_contact - trial.entry
-    edges, bands = np.arange(seen.max() + 1), trial.entry // 5
-    observed = expected = 0.0
-    for band in np.unique(bands):
-        controls = trial.control & (bands == band)
-        attenders = ~trial.control & ~np.isnan(start) & (bands == band)
-        (usual, control_years), (lived, years) = (
-            (
-                np.histogram(
-                    diagnosed[who], edges, weights=((seen - diagnosed) * trial.clinical)[who]
-                )[0],
-                _years_within(start[who], seen[who], edges),
-            )
-            for who in (controls, attenders)
-        )
-        watched = _years_within(start[controls], diagnosed[controls], edges) > 0
-        observed += lived[watched].sum()
-        expected += years[watched] @ (usual[watched] / control_years[watched])
-    return round(float(np.clip(1 - observed / expected, 0.05, 1)), 4) if expected else 1.0
+def elapsed(earlier: Array, later: Array) -> Array:
+    """Years between two ages, rounded so that a whole number of them is exactly that."""
+    return np.round(later - earlier, 6)
 
 
-def _years_within(start: Array, end: Array, edges: Array) -> Array:
-    return np.diff([(np.minimum(end, edge) - np.minimum(start, edge)).sum() for edge in edges])
+def years_within(start: Array, end: Array, edges: Array) -> Array:
+    """The person-years that some spans spend between each edge and the next."""
+    return np.array([(end.clip(a, b) - start.clip(a, b)).sum() for a, b in pairwise(edges)])
 
 
 def _follow_up(trial: Trial, groups: dict[str, Array]) -> pd.DataFrame:
     """Each year that someone in both groups completes, and at least the first."""
-    time = trial.last_contact - trial.endpoint
+    time = elapsed(trial.endpoint, trial.last_contact)
     edges = np.arange(max(int(min(time[group].max() for group in groups.values())), 1) + 1)
     table = {"year": edges[1:]}
     for name, group in groups.items():
         deaths = time[group & (trial.status == CANCER_DEATH)]
         table[f"{name}_deaths"] = np.histogram(deaths, edges)[0]
-        table[f"{name}_years"] = _years_within(0 * time[group], time[group], edges).round(2)
+        table[f"{name}_years"] = years_within(0 * time[group], time[group], edges).round(2)
     return pd.DataFrame(table)
 
 
 def _mortality(trial: Trial) -> pd.DataFrame:
-    died, years = trial.status == CANCER_DEATH, trial.last_contact - trial.entry
-    rows = [
-        (arm, died[who].sum(), years[who].sum().round(1))
-        for arm, who in zip(ARMS, (~trial.control, trial.control), strict=True)
-    ]
-    return pd.DataFrame(rows, columns=["arm", "cancer_deaths", "person_years"])
+    """Every death that is known counts, for as long as cases and others were followed alike."""
+    time = elapsed(trial.entry, trial.final_contact)
+    living, case = trial.final_status == ALIVE, trial.detected | trial.clinical
+    arms = dict(zip(ARMS, (~trial.control, trial.control), strict=True))
+    horizon = time.max()
+    for arm in arms.values():
+        others = time[arm & living & ~case]
+        # Cases who outlast the follow-up of everyone else have no population behind them.
+        if len(others) and np.mean(time[arm & case] > others.max() + 0.25) > 0.02:
+            horizon = min(horizon, np.quantile(others, 0.05))
+    edges = np.append(np.arange(horizon), horizon)
+    tables = []
+    for name, arm in arms.items():
+        deaths = time[arm & (trial.final_status == CANCER_DEATH)]
+        columns = {
+            "arm": name,
+            "year": edges[1:].round(2),
+            "cancer_deaths": np.histogram(deaths, edges)[0],
+            "person_years": years_within(np.zeros(arm.sum()), time[arm], edges).round(1),
+        }
+        tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _arms(trial: Trial) -> dict[str, float]:
     """Count diagnoses until second screens begin, or until follow-up begins to end."""
-    time = trial.endpoint - trial.entry
+    time = elapsed(trial.entry, trial.endpoint)
     censored = ~(trial.detected | trial.clinical) & (trial.status == ALIVE)
-    second = (trial.second_screen - trial.entry)[~np.isnan(trial.second_screen)]
+    second = elapsed(trial.entry, trial.second_screen)[~np.isnan(trial.second_screen)]
     limits = [second, time[censored & trial.control], time[censored & ~trial.control], time.max()]
     window = round(min(float(np.quantile(each, 0.05)) for each in limits if np.size(each)), 2)
     within = time <= window

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from bayescreen.arrays import Array
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError
 from bayescreen.families.base import Family, Spec, parameter
 from bayescreen.priors.domain import POSITIVE
+from bayescreen.priors.formula import Numbers
 from bayescreen.priors.groups import Grouped
 from bayescreen.priors.prior import Prior, number
 
@@ -22,12 +22,10 @@ _RATE = Prior("LogNormal", mu=log(0.02), sigma=2)
 
 @dataclass(frozen=True, repr=False)
 class Hazard(Family):
-    """Base of the hazards. Each formula returns its value, and its derivative in each parameter."""
+    """Base of the hazards. The formulas take a vector of ages above 0, as arrays or as tensors."""
 
     section = "hazard"
     registry: ClassVar[dict[str, Any]] = {}
-    #: The number of values for each band.
-    width: ClassVar[int] = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -39,12 +37,12 @@ class Hazard(Family):
         """The age at which the hazard starts, then any at which it jumps."""
         return (0.0,)
 
-    def cumulative(self, ages: Array, values: Array) -> tuple[Array, Array]:
-        """The cumulative hazard at each age."""
+    def hazard(self, ages: Numbers, /, *values: Numbers) -> Numbers:
+        """The hazard at each age, per year."""
         raise NotImplementedError
 
-    def log_rates(self, ages: Array, values: Array) -> tuple[float, Array]:
-        """The sum of the log hazards at these ages."""
+    def cumulative(self, ages: Numbers, /, *values: Numbers) -> Numbers:
+        """The hazard run from birth to each age."""
         raise NotImplementedError
 
 
@@ -55,11 +53,11 @@ class Constant(Hazard):
     name = "constant"
     rate: Spec = parameter(POSITIVE, _RATE, "per year")
 
-    def cumulative(self, ages: Array, values: Array) -> tuple[Array, Array]:
-        return values[0] * ages, ages[None]
+    def hazard(self, ages: Numbers, rate: Numbers) -> Numbers:
+        return rate * (ages > 0)
 
-    def log_rates(self, ages: Array, values: Array) -> tuple[float, Array]:
-        return len(ages) * np.log(values[0]), len(ages) / values
+    def cumulative(self, ages: Numbers, rate: Numbers) -> Numbers:
+        return rate * ages
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,7 +68,6 @@ class Weibull(Hazard):
     """
 
     name = "weibull"
-    width = 2
     rate: Spec = parameter(POSITIVE, _RATE, "per year")
     shape: Spec = parameter(POSITIVE, Prior("LogNormal", mu=log(3), sigma=0.9))
     reference_age: float = 65.0
@@ -82,19 +79,11 @@ class Weibull(Hazard):
             raise InputError(f"reference_age must be above 0 and at most {OLDEST:g}, not {age:g}.")
         object.__setattr__(self, "reference_age", age)
 
-    def cumulative(self, ages: Array, values: Array) -> tuple[Array, Array]:
-        rate, shape = values
-        logs = self._logs(ages)
-        total = np.exp(shape * logs) * (rate * self.reference_age / shape)
-        return total, np.array([total / rate, total * (logs - 1 / shape)])
+    def hazard(self, ages: Numbers, rate: Numbers, shape: Numbers) -> Numbers:
+        return rate * np.exp((shape - 1) * np.log(ages / self.reference_age))
 
-    def log_rates(self, ages: Array, values: Array) -> tuple[float, Array]:
-        rate, shape = values
-        logs = self._logs(ages).sum()
-        return len(ages) * np.log(rate) + (shape - 1) * logs, np.array([len(ages) / rate, logs])
-
-    def _logs(self, ages: Array) -> Array:
-        return np.log(np.maximum(ages / self.reference_age, 1e-300))
+    def cumulative(self, ages: Numbers, rate: Numbers, shape: Numbers) -> Numbers:
+        return rate * self.reference_age / shape * np.exp(shape * np.log(ages / self.reference_age))
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,11 +112,10 @@ class Piecewise(Hazard):
     def kinks(self) -> tuple[float, ...]:
         return self.breaks
 
-    def cumulative(self, ages: Array, values: Array) -> tuple[Array, Array]:
-        edges = np.array([*self.breaks, np.inf])[:, None]
-        years = np.maximum(np.minimum(ages, edges[1:]) - edges[:-1], 0)
-        return values @ years, years
+    def hazard(self, ages: Numbers, rates: Numbers) -> Numbers:
+        lower, upper = np.array(self.breaks), np.array([*self.breaks[1:], np.inf])
+        return ((ages[:, None] >= lower) & (ages[:, None] < upper)).astype("float64") @ rates
 
-    def log_rates(self, ages: Array, values: Array) -> tuple[float, Array]:
-        events = -np.diff([np.count_nonzero(ages >= edge) for edge in self.breaks], append=0)
-        return events @ np.log(values), events / values
+    def cumulative(self, ages: Numbers, rates: Numbers) -> Numbers:
+        widths = np.diff([*self.breaks, np.inf])
+        return (ages[:, None] - np.array(self.breaks)).clip(0, widths) @ rates

@@ -11,36 +11,44 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from bayescreen.arrays import Array
-from bayescreen.data import Histories
+from bayescreen.data import Data, Histories
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError, blaming, unknown
-from bayescreen.families.base import Parameter, Spec, write
+from bayescreen.families.base import Spec, write
+from bayescreen.families.sojourn import Sojourn
 from bayescreen.files import PathLike
-from bayescreen.inference.base import BaseModel, seed
-from bayescreen.inference.checks import Evidence
+from bayescreen.inference.base import BaseModel, seed, whole
+from bayescreen.inference.checks import Check, Evidence
+from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import Parameters
 from bayescreen.inference.model_file import read_toml
 from bayescreen.inference.quantities import Quantity
-from bayescreen.priors.domain import POSITIVE, UNIT
-from bayescreen.priors.groups import Grouped
+from bayescreen.inference.specification import Tables
 from bayescreen.priors.layout import Layout, variables
-from bayescreen.priors.prior import Prior, between, number
-from bayescreen.survival import digest
-from bayescreen.survival.chain import STATES, Chain, lattice
-from bayescreen.survival.hazards import Hazard
+from bayescreen.priors.prior import number
+from bayescreen.survival import assumptions, digest, findings
+from bayescreen.survival.chain import STATES, Chain, Form, transitions
+from bayescreen.survival.hazards import Constant, Hazard
 from bayescreen.survival.likelihood import TrialLikelihood
-from bayescreen.survival.past import Past, unfold
+from bayescreen.survival.parameters import (
+    HAZARDS,
+    NUMBERS,
+    REFUSERS,
+    read_hazard,
+    read_number,
+    read_sojourn,
+    variables_of,
+)
 from bayescreen.survival.simulation import Design, simulate_trial
+from bayescreen.survival.stayers import Detections
 from bayescreen.survival.trial import Trial, read_trial
 
-_HAZARDS = Chain._fields[:4]
-_RATIO = Parameter(POSITIVE, between(0.1, 10), "ratio")
-_NUMBERS = {
-    "stayer_share": Parameter(UNIT, Prior("Beta", alpha=2, beta=2), "share of onsets"),
-    **dict.fromkeys(Chain._fields[5:-1], _RATIO),
-    "sensitivity": Parameter(UNIT, 1.0, "probability"),
-}
+_KEYS = (*HAZARDS, *NUMBERS, "sojourn", "resolution")
+#: All that a saved model held before self-selection was modelled.
+_FIRST_KEYS = set(_KEYS) - {*REFUSERS, "control_testing", "sojourn", "resolution"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,26 +62,40 @@ class Model(BaseModel):
     ----------
     onset, progression, cancer_death, other_death
         The hazards from healthy to preclinical, from preclinical to clinical, from clinical to
-        death of the cancer, and from healthy to another death. Each is a `Constant`, `Weibull` or
-        `Piecewise`, or the name of one.
+        death of the cancer, and from healthy to another death, in people who would attend. Each is
+        a `Constant`, `Weibull` or `Piecewise`, or the name of one.
     stayer_share
         The share of onsets that never progress.
     other_death_preclinical, other_death_clinical
         The hazard of another death in these states, against the healthy.
     hazard_ratio
-        What detection at a screen does to the hazard of cancer death, from the date at which the
+        What detection by a test does to the hazard of cancer death, from the date at which the
         cancer would have surfaced. Below 1 is a benefit.
     length_ratio
         How much more lethal interval cancers are than screen-detected ones would have been.
         Fix it at 1 if prognosis has nothing to do with the sojourn.
     sensitivity
-        The chance that a screen finds preclinical disease. Unless given it is 1, as in the paper.
+        The chance that a test finds preclinical disease. Unless given it is 1, as in the paper.
+        ``"estimate"`` gives it a wide prior.
+    refuser_onset, refuser_cancer_death, refuser_other_death
+        Those hazards in people who would refuse screening, against those who would attend. They
+        are estimated, unless every other parameter is fixed or nobody refused: then they are 1.
+    control_testing
+        Tests outside the trial for each control, a year. What they find is recorded as clinical.
+    sojourn
+        A family from `bs.sojourn`, or its name, for the movers' years from onset to clinical
+        diagnosis. It takes the place of `progression`.
+    resolution
+        How many times finer than usual the lattice of ages is.
     """
 
     kind: ClassVar[str] = "survival"
     misfit_advice: ClassVar[str] = (
-        "Try piecewise hazards. Too many interval cancers soon after a screen suggest that it "
-        "misses disease: give a sensitivity below 1, or a prior for it."
+        'Try piecewise hazards, as in bs.survival.Model(onset="piecewise") or a model file '
+        "(--model), unless another warning names the cause."
+    )
+    quadrature_advice: ClassVar[str] = (
+        "Fit again with resolution=2 (--resolution 2), or twice whatever it was."
     )
 
     onset: Any = "weibull"
@@ -86,53 +108,76 @@ class Model(BaseModel):
     hazard_ratio: Spec = None
     length_ratio: Spec = None
     sensitivity: Spec = None
+    refuser_onset: Spec = field(default=None, kw_only=True)
+    refuser_cancer_death: Spec = field(default=None, kw_only=True)
+    refuser_other_death: Spec = field(default=None, kw_only=True)
+    control_testing: Spec = field(default=None, kw_only=True)
+    sojourn: Any = field(default=None, kw_only=True)
+    resolution: int = field(default=1, kw_only=True)
     #: Filled in from the data by `resolve`: the cases among whom the stayers' shares are reported.
     detections: tuple[tuple[float, ...], ...] = field(default=(), kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
-        for name in _HAZARDS:
-            with blaming(name):
-                hazard = _read_hazard(getattr(self, name))
-                if name != "onset" and hazard.kinks[0] > 0:
-                    raise InputError("the first break must be 0; only onset may start later.")
-            object.__setattr__(self, name, hazard)
-        for name, declared in _NUMBERS.items():
-            with blaming(name):
-                if isinstance(spec := declared.read(getattr(self, name)), Grouped):
-                    raise InputError("the five-state model takes no groups: fit each by itself.")
-            object.__setattr__(self, name, spec)
-        if self.sensitivity == 0:
-            raise InputError("sensitivity: the value must be above 0.")
+        for name in HAZARDS:
+            object.__setattr__(self, name, read_hazard(name, getattr(self, name)))
+        for name in NUMBERS:
+            object.__setattr__(self, name, read_number(name, getattr(self, name)))
+        object.__setattr__(self, "sojourn", read_sojourn(self.sojourn))
+        if self.sojourn and self.progression != Constant():
+            raise InputError("give a progression by age or a sojourn family, but not both.")
+        if whole(self.resolution, "resolution", 1) > 8:
+            raise InputError(f"resolution must be at most 8, not {self.resolution}.")
         object.__setattr__(self, "detections", tuple(map(tuple, self.detections)))
 
     @property
     def hazards(self) -> list[Hazard]:
         """Onset, progression, cancer death and other death."""
-        return [getattr(self, name) for name in _HAZARDS]
+        return [getattr(self, name) for name in HAZARDS]
 
     @cached_property
+    def form(self) -> Form:
+        """The families and the variables, and which mechanisms are in play."""
+        families: dict[str, Hazard | Sojourn] = {}
+        for name in HAZARDS:
+            key = "sojourn" if name == "progression" and self.sojourn else name
+            families[key] = getattr(self, key)
+        found = [v for name, family in families.items() for v in variables_of(name, family)]
+        specs = {name: getattr(self, name) for name in NUMBERS}
+        fixed = all(v.fixed for v in found) and all(
+            spec is None or isinstance(spec, float) for spec in specs.values()
+        )
+        for name, declared in NUMBERS.items():
+            if specs[name] is None:
+                specs[name] = 1.0 if fixed else declared.default
+            found += variables(name, declared, specs[name])
+        return Form(
+            Layout(found),
+            families,
+            perfect=self.sensitivity == 1,
+            selective=any(specs[name] != 1 for name in REFUSERS),
+            tested=self.control_testing != 0,
+            step=1 / (8 * self.resolution),
+        )
+
+    @property
     def layout(self) -> Layout:
-        found = []
-        for name, hazard in zip(_HAZARDS, self.hazards, strict=True):
-            for key, declared in hazard.parameters().items():
-                coords = {f"{name}_band": tuple(range(hazard.bands))} if declared.vector else {}
-                found += variables(f"{name}_{key}", declared, getattr(hazard, key), coords)
-        for name, declared in _NUMBERS.items():
-            found += variables(name, declared, getattr(self, name))
-        return Layout(found)
+        return self.form.layout
 
     @property
     def title(self) -> str:
-        return "Five-state mover–stayer model"
+        family = f" with {self.sojourn.name} sojourn" if self.sojourn else ""
+        return f"Five-state mover–stayer model{family}"
 
     def to_dict(self) -> dict[str, Any]:
-        table = {name: write(getattr(self, name)) for name in Chain._fields}
+        table = {key: write(getattr(self, key)) for key in _KEYS if getattr(self, key) is not None}
         return table | ({"detections": self.detections} if self.detections else {})
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
-        for key in set(table) - {*Chain._fields, "detections"}:
-            raise unknown("key", key, Chain._fields)
+        for key in set(table) - {*_KEYS, "detections"}:
+            raise unknown("key", key, _KEYS)
+        if set(table) - {"detections"} == _FIRST_KEYS:
+            table = {**table, **dict.fromkeys(REFUSERS, 1.0)}
         return cls(**table)
 
     @classmethod
@@ -144,10 +189,10 @@ class Model(BaseModel):
 
     def chain(self, values: Array) -> Chain:
         """The process at one flat vector."""
-        return Chain.of(self.hazards, values)
+        return self.form.at(values)
 
     def transitions(self, start: float, end: float, *, stayer: bool = False) -> pd.DataFrame:
-        """Give the transition probabilities without screening. Every hazard must be fixed.
+        """Give an attender's transition probabilities without screening. Hazards must be fixed.
 
         Parameters
         ----------
@@ -163,8 +208,14 @@ class Model(BaseModel):
         """
         if not 0 <= number(start, "start") <= number(end, "end") <= OLDEST:
             raise InputError(f"start and end must be rising ages, not {start:g} and {end:g}.")
-        used = replace(self, stayer_share=0, hazard_ratio=1, length_ratio=1, sensitivity=1)
-        matrix = self.chain(used.layout.point()).transitions(start, end, stayer)
+        if self.sojourn:
+            raise InputError(
+                "with a sojourn family the chance of progression depends on the time since onset, "
+                "so there is no matrix between two ages. Use simulate instead."
+            )
+        unused: dict[str, Any] = {name: 1.0 for name in NUMBERS if not name.startswith("other")}
+        used = replace(self, **unused)
+        matrix = transitions(used.chain(used.layout.point()), start, end, stayer)
         return pd.DataFrame(matrix, pd.Index(STATES, name="from"), pd.Index(STATES, name="to"))
 
     def simulate(
@@ -174,69 +225,67 @@ class Model(BaseModel):
         rng = np.random.default_rng(seed(random_seed))
         return simulate_trial(self.chain(self.layout.point()), design or Design(), rng)
 
-    def resolve(self, data: tuple[Any, ...]) -> Self:
-        return replace(self, detections=digest.detections(_trial(data)))
-
-    def likelihood(self, data: tuple[Any, ...]) -> TrialLikelihood:
+    def resolve(self, data: tuple[Data, ...]) -> Self:
         trial = _trial(data)
-        return TrialLikelihood(self.hazards, trial, digest.caught(trial), self.sensitivity == 1)
+        settled: dict[str, Any] = {"detections": digest.detections(trial)}
+        if trial.refuser_share * (~trial.control).sum() < 1:
+            settled |= {name: 1.0 for name in REFUSERS if getattr(self, name) is None}
+        return replace(self, **settled)
+
+    def likelihood(self, data: tuple[Data, ...]) -> TrialLikelihood:
+        return TrialLikelihood(self.form, _trial(data))
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:
-        assert isinstance(evidence.likelihood, TrialLikelihood)
-        return digest.digest(evidence.likelihood.trial)
+        likelihood = evidence.likelihood
+        assert isinstance(likelihood, TrialLikelihood)
+        typical = self.chain(np.median(evidence.draws, axis=0))
+        return digest.digest(likelihood.trial, likelihood.caught(typical))
+
+    def checks(self, evidence: Evidence) -> list[Check]:
+        def relaxed(**changes: Any) -> Form:
+            return replace(self, **changes).form
+
+        return assumptions.check(evidence, relaxed, self.detections)
+
+    @cached_property
+    def detected(self) -> Detections:
+        """The trial's screen-detected cases, once the model has been resolved against it."""
+        return Detections(self.detections, self.form)
 
     def stayers(self, draws: Array) -> dict[str, Array]:
         """The share of stayers among screen-detected cases: all, at first and at later screens."""
-        earlier, gaps, ages, cases = np.transpose(self.detections)
-        ages = np.maximum(ages, self.onset.kinks[0] + 0.25)  # rounding may have passed the start
-        # Screens before the last negative one are taken to have had the same spacing.
-        row, starts, term = unfold(
-            earlier.astype(int),
-            lambda row, later: np.maximum(ages[row] - gaps[row] * (later + 1), 0),
-            self.sensitivity == 1,
-        )
-        nodes = np.unique([*lattice(0.0, ages.max(), 0.5, self.hazards), *starts, *ages])
-        past = Past(row, np.searchsorted(nodes, starts), term, np.ones(len(row)))
-        ends = np.asarray(np.searchsorted(nodes, ages))
-        with np.errstate(all="ignore"):
-            odds = np.array([self.chain(each).odds(nodes, past, ends) for each in draws])
-            shares = odds[:, 1] / odds.sum(axis=1)
-        groups = {
-            "screen_detected": gaps >= 0,
-            "first_screen": gaps == 0,
-            "later_screens": gaps > 0,
-        }
-        return {
-            f"stayers_{name}": np.average(shares[:, group], axis=1, weights=cases[group])
-            for name, group in groups.items()
-            if group.any()
-        }
+        return self.detected.stayers(draws)
 
     def derived(self, values: dict[str, Array]) -> list[Quantity]:
         shares = self.stayers(np.column_stack(list(values.values()))) if self.detections else {}
         found = [Quantity(name, each, "share of cases") for name, each in shares.items()]
-        if self.progression.name == "constant":
+        if "progression_rate" in values and self.progression.name == "constant":
             found.append(Quantity("sojourn_mean", 1 / values["progression_rate"], "years"))
         return found
 
+    def deterministics(self, parameters: Parameters) -> None:
+        if "progression_rate" in parameters and self.progression.name == "constant":
+            pm.Deterministic("sojourn_mean", 1 / parameters["progression_rate"])
+
+    def findings(self, draws: Array, tables: Tables) -> list[Finding]:
+        return findings.findings(self.form, draws, self.stayers(draws) if self.detections else {})
+
+    def methods(self, tables: Tables) -> str:
+        return findings.methods(self.form)
+
     def __repr__(self) -> str:
-        lines = [f"    {name}={getattr(self, name)!r}," for name in Chain._fields]
+        specs = {key: getattr(self, key) for key in _KEYS}
+        if self.form.selective:
+            specs |= {key: NUMBERS[key].default for key in REFUSERS if specs[key] is None}
+        del specs["progression" if self.sojourn else "sojourn"]
+        lines = [f"    {key}={spec!r}," for key, spec in specs.items() if spec is not None]
         return "\n".join(["survival.Model(", *lines, ")"])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
 
 
-def _read_hazard(given: Any) -> Hazard:
-    if not isinstance(given, Hazard | str | Mapping):
-        raise InputError(
-            f"give a hazard from bs.survival or the name of one ({', '.join(Hazard.registry)}), "
-            f"not {given!r}."
-        )
-    return Hazard.read(given, "constant")
-
-
-def _trial(data: tuple[Any, ...]) -> Trial:
+def _trial(data: tuple[Data, ...]) -> Trial:
     if len(data) != 1:
         raise InputError(f"the five-state model takes one trial, not {len(data)} data sets.")
     return read_trial(data[0])

@@ -1,4 +1,4 @@
-"""The one integral of the five-state model, with its derivatives.
+"""The integral over an unseen transition whose hazard depends on age, with its adjoint.
 
 For a cumulative inflow F and a cumulative gain D, both given at increasing ages (nodes),
 
@@ -7,6 +7,7 @@ For a cumulative inflow F and a cumulative gain D, both given at increasing ages
 With F a transition's cumulative hazard, and D the cumulative hazard of leaving its source less
 that of leaving its target, this is the odds of being in the target against still being in the
 source. Hazards are taken as constant between nodes, so it is exact for constant and piecewise ones.
+The transition probabilities of Wu and colleagues (2012) are products of such integrals.
 """
 
 from __future__ import annotations

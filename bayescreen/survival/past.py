@@ -1,13 +1,18 @@
-"""What a person's negative screens say about when they were last healthy.
+"""What a person's tests say about when they were last healthy.
 
-Suppose that each screen either works, with chance β, and finds any disease, or else finds nothing.
-Disease that is still undetected must then have begun after the latest screen that worked. So its
-odds are a mixture over that screen, or over birth if none worked.
+Suppose that each test either works, with chance β, and finds any disease, or else finds nothing.
+Disease that is still undetected must then have begun after the latest test that worked. So its
+odds are a mixture over that test, or over birth if none worked. The weights are
+
+    β (1 − β)ᵏ        a screen with k after it         (1 − β)ᵏ      birth, with k screens since
+    κ exp(−κ y) dy    an unrecorded test y years ago   exp(−κ y)     birth, after y years of those
+
+where unrecorded tests that work come at the rate κ.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,49 +21,67 @@ from bayescreen.arrays import Array
 from bayescreen.quadrature.mesh import runs
 
 
-def unfold(
-    negatives: Array, age_of: Callable[[Array, Array], Array], perfect: bool
-) -> tuple[Array, Array, Array]:
-    """List (person, age, term) for each age at which someone may last have been healthy.
-
-    `age_of(person, k)` is the age at the negative screen that has k after it. The term is 2k for
-    that screen, and 2k + 1 for birth with k after it. `perfect` screens need the latest only.
-    """
-    person, later = runs(1 + negatives * (not perfect))
-    birth, ages = later == negatives[person], np.zeros(len(person))
-    ages[~birth] = age_of(person[~birth], later[~birth])
-    return person, ages, 2 * later + birth
-
-
 class Past(NamedTuple):
-    """The mixtures of several rows, each of which is the average of some similar people."""
+    """The terms of several spells' mixtures. A spell may be the average of similar people.
+
+    Attributes
+    ----------
+    row, age
+        Whose term it is, and the age of the test that worked; 0 is birth.
+    missed, years
+        The screens since then, and the years of unrecorded testing since.
+    share
+        A further weight, from averaging or from quadrature.
+    """
 
     row: Array
-    node: Array
-    term: Array
+    age: Array
+    missed: Array
+    years: Array
     share: Array
 
     @classmethod
-    def merge(cls, row: Array, node: Array, term: Array, share: Array) -> Past:
-        """Sum the shares of equal entries, and sort by row."""
-        shape = (row.max() + 1, node.max() + 1, term.max() + 1)
-        keys, index = np.unique(np.ravel_multi_index((row, node, term), shape), return_inverse=True)
-        shares = np.bincount(index, share)
-        row, node, term = map(np.ascontiguousarray, np.unravel_index(keys[shares != 0], shape))
-        return cls(row, node, term, shares[shares != 0])
+    def join(cls, parts: Sequence[Past]) -> Past:
+        """The terms of all the parts, whose rows keep their numbers."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def chances(self, sensitivity: float) -> tuple[Array, Array]:
-        """Each entry's weight in its row, and the derivative of that in the sensitivity."""
-        later = np.arange(self.term.max() // 2 + 1)
-        missed = (1 - sensitivity) ** later
-        slope = -later * np.append(0, missed[:-1])
-        weights = np.column_stack([sensitivity * missed, missed]).ravel()
-        slopes = np.column_stack([missed + sensitivity * slope, slope]).ravel()
-        return self.share * weights[self.term], self.share * slopes[self.term]
+    def take(self, terms: Array) -> Past:
+        """Some of the terms."""
+        return Past(*(each[terms] for each in self))
 
-    def take(self, rows: Array) -> Past:
-        """The mixtures of these rows, which may repeat, numbered anew."""
-        counts = np.bincount(self.row)
-        row, place = runs(counts[rows])
-        entries = (np.cumsum(counts) - counts)[rows][row] + place
-        return Past(row, self.node[entries], self.term[entries], self.share[entries])
+
+def after_screens(negatives: Array, age_of: Callable[[Array, Array], Array], perfect: bool) -> Past:
+    """The past of people with this many negative screens each.
+
+    `age_of(person, k)` is the age at the negative screen that has k after it. Of `perfect` screens
+    only the latest matters.
+    """
+    person, missed = runs(np.ones_like(negatives) if perfect else negatives + 1)
+    screen, ages = missed < negatives[person], np.zeros(len(person))
+    ages[screen] = age_of(person[screen], missed[screen])
+    return Past(person, ages, missed, np.zeros(len(person)), np.ones(len(person)))
+
+
+def after_testing(end: Array, years: Array, step: float) -> Past:
+    """The past of people who, by the age `end`, have been open to unrecorded tests for some years.
+
+    The latest test is integrated out by Gauss's rule, and each of its ages is shared between its
+    neighbours on the lattice, so that the hazards are needed at no further age.
+    """
+    people = len(end)
+    parts = [
+        Past(np.arange(people), np.zeros(people), np.zeros(people, int), years, np.ones(people))
+    ]
+    orders = np.where(years > 0, np.ceil(2 + years / (32 * step)), 0).astype(int)
+    for order in np.unique(orders[orders > 0]):
+        points, weights = np.polynomial.legendre.leggauss(order)
+        row = np.repeat(np.flatnonzero(orders == order), order)
+        since = years[row] * np.resize((points + 1) / 2, len(row))
+        weight = years[row] * np.resize(weights / 2, len(row))
+        age = end[row] - since
+        below = np.maximum(np.floor(age / step), 1)
+        lower, upper = np.minimum(below * step, end[row]), np.minimum((below + 1) * step, end[row])
+        along = (age - lower) / np.maximum(upper - lower, 1e-12)
+        for node, share in [(lower, 1 - along), (upper, along)]:
+            parts.append(Past(row, node, np.zeros(len(row), int), since, weight * share))
+    return Past.join(parts)

@@ -15,7 +15,7 @@ from bayescreen.data import years as duration
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError
 from bayescreen.priors.prior import number
-from bayescreen.survival.chain import Chain, Curve, lattice
+from bayescreen.survival.chain import Chain, Curve, Duration, lattice
 from bayescreen.survival.trial import ALIVE, ARMS, CANCER_DEATH, OTHER_DEATH, STATUSES
 
 _SLACK = 0.05  # a later screen falls within this share of the interval from its due date
@@ -76,12 +76,18 @@ def simulate_trial(chain: Chain, design: Design, rng: np.random.Generator) -> Hi
     control = np.arange(people) >= design.invited
     entry = rng.choice(design.ages, people) + rng.random(people)
     close = entry + rng.uniform(*design.follow_up, people)
-    onset, clinical, other_death = _lives(chain, entry, rng)
+    lives = _lives(chain, entry, rng)
+    willing = rng.random(people) < design.attendance
+    for_screens, for_refusers, for_controls = rng.spawn(3)
+    ratios = (chain.refuser_onset, chain.refuser_other_death)
+    if ratios != (1, 1):
+        lives[:, ~willing] = _lives(chain, entry[~willing], for_refusers, *ratios)
+    onset, clinical, other_death = lives
     seen_until = np.minimum(close, other_death)
 
-    attending = ~control & (rng.random(people) < design.attendance)
+    attending = ~control & willing
     attended, found = attending.copy(), np.full(people, np.inf)
-    works = rng.spawn(1)[0].random((design.rounds, people))
+    works = for_screens.random((design.rounds, people))
     every, screens = duration(design.every), []
     for earlier in range(design.rounds):
         age = entry + every * (earlier + min(earlier, 1) * rng.uniform(-_SLACK, _SLACK, people))
@@ -99,7 +105,12 @@ def simulate_trial(chain: Chain, design: Design, rng: np.random.Generator) -> Hi
         until = np.minimum(_wait(chain.cancer_death, clinical, frailty / ratio), seen_until)
         lived = np.maximum(until - clinical, 0) * attended
         caught = lived[detected].sum() / lived.sum() if lived.any() else 1.0
-    ratio[detected] *= chain.hazard_ratio
+    ratio[~willing] = chain.refuser_cancer_death
+    if (finding := chain.control_testing * chain.sensitivity) > 0:
+        tested = np.maximum(onset, entry) + for_controls.exponential(1 / finding, people)
+        found = np.where(control & (tested < np.minimum(clinical, seen_until)), tested, found)
+        surfaces |= np.isfinite(found)  # the records cannot tell these from clinical cases
+    ratio[np.isfinite(found)] *= chain.hazard_ratio
     cancer_death = _wait(chain.cancer_death, clinical, frailty / ratio)
     status = np.select(
         [cancer_death < seen_until, other_death < close], [CANCER_DEATH, OTHER_DEATH], ALIVE
@@ -118,20 +129,25 @@ def simulate_trial(chain: Chain, design: Design, rng: np.random.Generator) -> Hi
     return replace(data, name="simulated trial", simulated=True)
 
 
-def _lives(chain: Chain, entry: Array, rng: np.random.Generator) -> Array:
-    """Ages at onset, clinical diagnosis and other death, redrawn until both come after entry."""
+def _lives(
+    chain: Chain, entry: Array, rng: np.random.Generator, onsets: float = 1.0, deaths: float = 1.0
+) -> Array:
+    """Ages at onset, clinical diagnosis and other death, redrawn until both come after entry.
+
+    `onsets` and `deaths` multiply the hazards of onset and of other death.
+    """
     lives, left = np.empty((3, len(entry))), np.arange(len(entry))
     for _ in range(500):
         size = len(left)
-        onset = _wait(chain.onset, np.zeros(size), rng.exponential(size=size))
+        onset = _wait(chain.onset, np.zeros(size), rng.exponential(size=size) / onsets)
         clinical = _wait(chain.progression, onset, rng.exponential(size=size))
         clinical[rng.random(size) < chain.stayer_share] = np.inf
-        death = _wait(chain.other_death, np.zeros(size), rng.exponential(size=size))
+        death = _wait(chain.other_death, np.zeros(size), rng.exponential(size=size) / deaths)
         for since, ratio in [
             (onset, chain.other_death_preclinical),
             (clinical, chain.other_death_clinical),
         ]:
-            anew = _wait(chain.other_death, since, rng.exponential(size=size) / ratio)
+            anew = _wait(chain.other_death, since, rng.exponential(size=size) / (ratio * deaths))
             death = np.where(death > since, anew, death)
         lives[:, left] = onset, clinical, death
         left = left[np.minimum(clinical, death) <= entry[left]]
@@ -140,9 +156,11 @@ def _lives(chain: Chain, entry: Array, rng: np.random.Generator) -> Array:
     raise InputError("under this model almost nobody is alive and undiagnosed at the entry ages.")
 
 
-def _wait(curve: Curve, since: Array, amount: Array) -> Array:
+def _wait(curve: Curve | Duration, since: Array, amount: Array) -> Array:
     """The age at which this much hazard has been run; infinite if not within a lifetime."""
-    ages = lattice(0.0, OLDEST, 1 / 64, [curve.hazard])
-    ages = ages[ages >= curve.hazard.kinks[0]]
-    table = curve(ages)
+    if isinstance(curve, Duration):
+        return since + curve.family.quantile(-np.expm1(-amount), *curve.values)
+    ages = lattice(0.0, OLDEST, 1 / 64, curve.family.kinks)
+    ages = ages[ages >= curve.family.kinks[0]]
+    table = curve.cumulative(ages)
     return np.interp(np.interp(since, ages, table) + amount, table, ages, right=np.inf)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,11 @@ from bayescreen.data import Data, Histories, names
 from bayescreen.data.histories import SAME_AGE
 from bayescreen.data.schedule import OLDEST
 from bayescreen.errors import InputError
-from bayescreen.survival.past import unfold
+from bayescreen.survival.past import Past, after_screens
 
 ARMS = ("screen", "control")
 STATUSES = ("alive", "dead_other", "dead_cancer")
-# How a spell ends: the vital statuses in that order, or a clinical diagnosis.
-ALIVE, OTHER_DEATH, CANCER_DEATH, CLINICAL = range(4)
+ALIVE, OTHER_DEATH, CANCER_DEATH = range(3)
 
 _COLUMNS = {
     "arm": "trial arm, study arm, allocation",
@@ -51,6 +51,8 @@ class Trial:
         The number of negative screens, and the age at the last; 0 (birth) if there was none.
     status
         Vital status at `last_contact`.
+    final_contact, final_status
+        The same two as they were given, even past the endpoint of someone without a diagnosis.
     """
 
     data: Histories
@@ -65,6 +67,8 @@ class Trial:
     clinical: Array
     last_contact: Array
     status: Array
+    final_contact: Array
+    final_status: Array
     notes: tuple[str, ...]
 
     @property
@@ -72,11 +76,33 @@ class Trial:
         """Whose cancer surfaced after a negative screen."""
         return self.clinical & (self.healthy > 0)
 
-    def past(self, who: Array, negatives: Array, perfect: bool) -> tuple[Array, Array, Array]:
-        """`unfold` for the people at positions `who`, after this many of their screens each."""
+    @cached_property
+    def refuser_share(self) -> float:
+        """The share of people who, if invited, would never come to a screen."""
+        invited = ~self.control
+        unscreened = invited & np.isnan(self.first_screen)
+        yet_to_come = self._yet_to_come((self.endpoint - self.entry)[unscreened])
+        share = unscreened.sum() / invited.sum()
+        for _ in range(50):  # EM: someone lost soon after entry might still have come
+            share = np.sum(share / (share + (1 - share) * yet_to_come)) / invited.sum()
+        return float(share)
+
+    def refusing(self, who: Array, ages: Array) -> Array:
+        """The chance of being a refuser, from the arm and from being unscreened at these ages."""
+        share = self.refuser_share
+        waiting = np.where(self.control[who], 1, self._yet_to_come(ages - self.entry[who]))
+        return share / np.maximum(share + (1 - share) * waiting, 1e-300)
+
+    def _yet_to_come(self, years: Array) -> Array:
+        """The share of attenders whose first screen comes more than so many years after entry."""
+        delays = np.sort((self.first_screen - self.entry)[~np.isnan(self.first_screen)])
+        return 1 - np.searchsorted(delays, years + SAME_AGE) / len(delays)
+
+    def past(self, who: Array, negatives: Array, perfect: bool) -> Past:
+        """The past of the people at positions `who`, after this many of their screens each."""
         ages = self.data.screens["age_assess"].to_numpy(float)
         latest = np.searchsorted(self.data.person, who) + negatives - 1
-        return unfold(negatives, lambda row, later: ages[latest[row] - later], perfect)
+        return after_screens(negatives, lambda row, later: ages[latest[row] - later], perfect)
 
     def refuse(self, bad: Array, column: str, cause: str) -> None:
         """Raise an error that names the first person for whom `bad` holds."""
@@ -117,8 +143,9 @@ def read_trial(data: Data) -> Trial:
     first, negatives = np.cumsum(screens) - screens, screens - detected
     healthy = np.where(negatives > 0, ages[first + negatives - 1], 0.0)
     cause = (
-        "in the control arm, but screened. Check that the arms are not swapped; censor a control "
-        "just before a test taken outside the trial."
+        "in the control arm, but screened. Check that the arms are not swapped. Leave out tests "
+        "taken outside the trial, enter the cancers that they found as clinical, and give their "
+        "rate as control_testing (--control-testing)."
     )
     _refuse(data, control & (screens > 0), "arm", cause)
 
@@ -126,7 +153,8 @@ def read_trial(data: Data) -> Trial:
     if later.any():
         notes.append(
             f"{later.sum():,} people without a diagnosis were last seen after their endpoint. "
-            "A diagnosis in between would be unknown, so they count as alive at the endpoint."
+            "A diagnosis in between would be unknown, so they count as alive at the endpoint, "
+            "except in the arms' mortality."
         )
     trial = Trial(
         data=data,
@@ -141,6 +169,8 @@ def read_trial(data: Data) -> Trial:
         clinical=clinical,
         last_contact=np.where(case, np.maximum(last, endpoint), endpoint),
         status=np.where(later, ALIVE, status),
+        final_contact=np.maximum(last, endpoint),
+        final_status=status,
         notes=tuple(notes),
     )
     _check_groups(trial)

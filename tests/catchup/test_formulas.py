@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayescreen as bs
-from bayescreen.catchup.formulas import FORMS, Course
+from bayescreen.catchup.formulas import FORMS, Cohort
 
 
 def test_matches_the_worked_example_of_draisma_and_van_rosmalen():
@@ -39,12 +39,12 @@ def test_matches_quadrature_of_the_definitions(form, shape):
 
         return integrate.quad(inner, 0, np.inf)[0]
 
-    course = Course(form, incidence, trend, mean, shape, sensitivity)
+    cohort = Cohort(form, incidence, trend, mean, shape, sensitivity)
     prevalence = prevalent(np.ones_like)
-    assert course.prevalence == pytest.approx(prevalence, rel=1e-6)
-    assert course.lead_time_mean == pytest.approx(prevalent(lambda x: x) / prevalence, rel=1e-6)
+    assert cohort.prevalence == pytest.approx(prevalence, rel=1e-6)
+    assert cohort.lead_time_mean == pytest.approx(prevalent(lambda x: x) / prevalence, rel=1e-6)
     new, old = (integrate.quad(lambda y: surfacing(2, y), *ends)[0] for ends in [(0, 2), (2, 200)])
-    assert course.interval_rate(2.0) == pytest.approx(new + (1 - sensitivity) * old, rel=1e-6)
+    assert cohort.interval_rate(2.0) == pytest.approx(new + (1 - sensitivity) * old, rel=1e-6)
     solved = bs.catchup.solve(prevalence, incidence, trend, shape=shape)
     assert solved.loc[form, "sojourn_mean"] == pytest.approx(mean, rel=1e-6)
 

@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -95,6 +96,14 @@ def test_shortcuts_say_which_way_they_err(erspc):
     assert "trend was fixed at 0.0003" in repr(erspc)
 
 
+def test_the_findings_of_both_models_come_first(erspc):
+    found = erspc.findings().set_index(["model", "quantity"])["estimate"]
+    mean = erspc.classic.summary().loc["sojourn_mean", "estimate"]
+    assert found["classic", "sojourn_median"] == pytest.approx(np.log(2) * mean)
+    assert found["classic", "lead_time_mean"] == pytest.approx(mean)
+    assert repr(erspc).index("sojourn_median") < repr(erspc).index("Parameters")
+
+
 def test_warns_when_the_trend_runs_below_zero():
     model = Model("classic", trend=0.0003, sojourn=bs.sojourn.Gamma(shape=1.2))
     assert model.fit(bs.example("erspc"), **MLE).checks["trend"].verdict == "caution"
@@ -160,3 +169,26 @@ def test_command_prints_json_and_writes_its_files(tmp_path, capsys):
     assert document["classic"]["parameters"]["sojourn_mean"]["lower"] > mean["upper"]
     assert {"report.html", "catch_up.png", "classic.nc"} < {p.name for p in tmp_path.iterdir()}
     plt.close("all")
+
+
+def test_a_released_fit_gives_the_results_that_it_gave():
+    fit = bs.load(Path(__file__).parents[1] / "fixtures" / "fit-format-1-catch-up.nc")
+    means = {
+        "incidence": 0.0035566056537229608,
+        "sojourn_mean": 16.74013379540299,
+        "sensitivity": 0.9107385228603764,
+        "prevalence": 0.05940940663626445,
+        "lead_time_mean": 16.74013379540299,
+        "catch_up_time": 11.311960620500523,
+        "prevalence_incidence_ratio": 16.740133795402983,
+    }
+    assert fit.draws.mean()[list(means)].to_dict() == pytest.approx(means, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("form", "trend", "mean"), [("catch_up", 0.00032, 9.71), ("classic", 0.00028, 16.98)]
+)
+def test_the_control_arms_twelve_years_taken_evenly_give_a_longer_sojourn(form, trend, mean):
+    even = edited(lambda t: t.assign(end=t["end"].mask(t["source"] == "control", 12)))
+    table = Model(form, trend=trend).fit(even, **MLE).summary()
+    assert table.loc["sojourn_mean", "estimate"] == pytest.approx(mean, abs=0.006)

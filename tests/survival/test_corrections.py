@@ -10,9 +10,8 @@ from scipy import stats
 
 import bayescreen as bs
 from bayescreen.cli import main
-from bayescreen.inference.modes import find_modes
-from bayescreen.inference.space import Space
 from bayescreen.survival import Constant, Design, Model, Piecewise, observed
+from bayescreen.survival.assumptions import Guess, climb
 from bayescreen.survival.finnish import TRUTH
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescreen.errors.BayescreenWarning")
@@ -27,13 +26,19 @@ def finnish():
 
 
 def maximum(model, data):
-    """The MLE of everything that a fit reports, without the time that its intervals take."""
+    """The mode of everything that a fit reports, under priors too wide to matter."""
     model = model.resolve((data,))
-    space = Space(model.layout)
-    prior = space.draw(200, np.random.default_rng(0))
-    peaks = find_modes(space.log_likelihood(model.likelihood((data,))), prior, 2, 1e-3)
-    values = space.values(peaks[0].x)
-    return {each.name: each.values[0] for each in model.quantities(values[None])}
+    layout = model.layout
+    starts = {"rate": 0.05, "rates": 0.02, "shape": 3, "share": 0.3, "mean": 3, "sensitivity": 0.9}
+    guesses = {}
+    for slot in layout.free:
+        label = layout.labels[slot]
+        start = layout.domains[slot].link(starts.get(label.split("_")[-1].split("[")[0], 1))
+        guesses[label] = Guess(start, 5, start)
+    likelihood = model.likelihood((data,))
+    for _ in range(2):
+        guesses = (top := climb(likelihood, guesses, model.detections, {})).guesses
+    return top.values
 
 
 def test_the_example_has_the_finnish_size_and_says_that_it_is_simulated(finnish):
@@ -53,9 +58,25 @@ def test_the_apparent_benefit_vanishes_on_the_example(finnish):
     assert (table["estimate", "length"] < table["estimate", "overdetection"]).all()
     assert (table["lower", "overdetection"] < 1).all()
     assert (table["upper", "overdetection"] > 1).all()
-    assert (finnish.stayers["lower"] < 0.4).all()
-    assert (finnish.stayers["upper"] > 0.4).all()
+    assert finnish.stayers.loc["joint", "lower"] < 0.4 < finnish.stayers.loc["joint", "upper"]
+    assert not finnish.warnings
+    # The arms' interval takes the chance of surfacing as known, so it is given the true one.
+    counts = finnish.fit.tables["arms"].iloc[0].drop("caught").to_dict()
+    years, truth = counts.pop("window") - counts.pop("delay"), TRUTH.resolve((finnish.fit.data,))
+    surfacing = truth.detected.surfacing(truth.chain(truth.layout.point()), years)
+    balance = bs.survival.equate_arms(**counts, surfacing=surfacing)
+    assert balance["lower"] < 0.4 < balance["upper"]
     assert finnish.fit.verdict == "pass"
+
+
+def test_the_findings_come_first_and_lead_with_the_corrected_ratio(finnish):
+    found, summary = finnish.findings().set_index("quantity"), finnish.fit.summary()
+    ends = ["estimate", "lower", "upper"]
+    assert found.index[0] == "hazard_ratio"
+    assert found.loc["hazard_ratio", ends].tolist() == summary.loc["hazard_ratio", ends].tolist()
+    median = np.log(2) / summary.loc["progression_rate", "estimate"]
+    assert found.loc["sojourn_median", "estimate"] == pytest.approx(median)
+    assert repr(finnish).index("fully corrected") < repr(finnish).index("lead_time")
 
 
 def test_each_step_matches_a_simulation_of_its_definition(finnish):
@@ -142,7 +163,7 @@ def test_missed_disease_feigns_a_benefit_unless_sensitivity_is_estimated():
     data = other_trial(2, sensitivity=0.8)
     assert maximum(SIMPLE, data)["hazard_ratio"] < 0.9
     found = maximum(replace(SIMPLE, sensitivity=bs.between(0.5, 0.99)), data)
-    truth = {"sensitivity": 0.8, "sojourn_mean": 4, "stayer_share": 0.25, "hazard_ratio": 1}
+    truth = {"sensitivity": 0.8, "progression_rate": 0.25, "stayer_share": 0.25, "hazard_ratio": 1}
     assert {key: found[key] for key in truth} == pytest.approx(truth, rel=0.12)
 
 
@@ -203,7 +224,9 @@ def test_command_samples_a_trial_from_a_file(tmp_path, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*map(str, arguments), "--tune", "150"])
     plt.close("all")
-    rows = pd.DataFrame(json.loads(capsys.readouterr().out)["hazard_ratios"])
+    document = json.loads(capsys.readouterr().out)
+    assert document["findings"][0]["quantity"] == "hazard_ratio"
+    rows = pd.DataFrame(document["hazard_ratios"])
     assert list(rows) == ["year", "correction", "estimate", "lower", "upper"]
     assert list(rows["correction"][:4]) == ["none", "lead_time", "length", "overdetection"]
     assert rows["lower"].iloc[-1] < 0.3 < rows["upper"].iloc[-1] < 1
