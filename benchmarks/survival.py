@@ -1,10 +1,10 @@
-"""Speed, memory and recovery of the five-state model.
+"""Speed and recovery of the five-state model, and the speed of the catch-up models.
 
-    python benchmarks/survival.py speed
+    python benchmarks/survival.py speed RELEASE [--draws 1000]
     python benchmarks/survival.py recovery [--trials 50]
 
-`speed` fits the 80,327 men of `finnish-simulated`, and then the main model to the 50,000 histories
-of `histories.py`. Each is a default NUTS fit with all its checks, in a process of its own.
+`speed` sets this checkout against an earlier one, in the folder RELEASE. Each fit is a default one
+by NUTS with all its checks, in a process of its own, after a short one that does the compiling.
 `recovery` finds the MLE in many simulated trials of the Finnish design.
 """
 
@@ -13,15 +13,13 @@ from __future__ import annotations
 import argparse
 import sys
 from dataclasses import replace
+from pathlib import Path
 
-import histories
 import numpy as np
 import pandas as pd
 from measure import report, run_self
 
 import bayescreen as bs
-from bayescreen.inference.modes import climb, find_modes, spread
-from bayescreen.inference.space import Space
 from bayescreen.survival.finnish import TRUTH
 
 SCENARIOS = {
@@ -31,37 +29,53 @@ SCENARIOS = {
 }
 
 
-def fit_trial():
-    fit = bs.survival.Model().fit(bs.example("finnish-simulated"), random_seed=1, progressbar=False)
-    print(bs.survival.correct(fit).overview().iloc[-1].to_string(), file=sys.stderr)
+def fit_trial(draws):
+    data = bs.example("finnish-simulated")
+    fit = bs.survival.Model().fit(data, random_seed=1, draws=draws, progressbar=False)
+    print(bs.survival.correct(fit).overview().iloc[-1].to_string(), *fit.warnings, file=sys.stderr)
     report(fit)
 
 
-def fit_cohort():
-    report(histories.model("baclava").fit(histories.COHORT, random_seed=1, progressbar=False))
-
-
-def speed():
-    if not histories.COHORT.is_file():
-        sys.exit(f"Skipped: {histories.COHORT} is absent.")
-    runs = []
-    for name, task in [("five-state, 80,327 men", "trial"), ("main model, 50,000 women", "cohort")]:
-        runs.append(done := run_self(task))
-        mixing = f"smallest ESS {done.result['ess']:.0f}, R-hat {done.result['r_hat']:.3f}"
-        print(f"{name}: {done}; {mixing}", flush=True)
-    ours, main = runs
-    print(
-        f"ratio: {ours.seconds / main.seconds:.2f} in time, "
-        f"{ours.cpu_seconds / main.cpu_seconds:.2f} in CPU time"
+def fit_rates(draws):
+    data = bs.example("erspc")
+    report(
+        bs.catchup.fit(data, trend=0.0003, random_seed=1, draws=draws, progressbar=False).classic
     )
+
+
+def compile_both():
+    short = {"draws": 10, "tune": 10, "chains": 1, "starts": 1, "target_accept": 0.8}
+    bs.catchup.fit(bs.example("erspc"), trend=0.0003, progressbar=False, **short)
+    data = TRUTH.simulate(bs.survival.Design(2000, 2000), random_seed=1)
+    report(bs.survival.Model().fit(data, random_seed=1, progressbar=False, **short))
+
+
+def speed(release, draws):
+    folders = {"now": Path(__file__).parents[1], "release": release}
+    paths = {name: {"PYTHONPATH": str(folder.resolve())} for name, folder in folders.items()}
+    for path in paths.values():
+        run_self("compile", environment=path)
+    for title, task in [("both catch-up models", "rates"), ("five-state, 80,327 men", "trial")]:
+        seconds = {}
+        for name, path in paths.items():
+            done = run_self(task, "--draws", str(draws), environment=path)
+            mixing = f"smallest ESS {done.result['ess']:.0f}, R-hat {done.result['r_hat']:.3f}"
+            print(f"{title}, {name}: {done}; {mixing}", flush=True)
+            seconds[name] = done.cpu_seconds
+        print(f"ratio of CPU times: {seconds['now'] / seconds['release']:.2f}", flush=True)
 
 
 def one_trial(truth, seed):
     """The MLEs, and whether each true value lies in its 95% profile interval."""
-    data = (truth.simulate(random_seed=seed),)
-    model = bs.survival.Model().resolve(data)
-    space = Space(model.layout)
-    objective = space.log_likelihood(model.likelihood(data))
+    # `speed` runs this file under a release that lacks these.
+    from bayescreen.inference.coordinates import Coordinates
+    from bayescreen.inference.modes import climb, find_modes, spread
+    from bayescreen.survival.parameters import REFUSERS
+
+    data = truth.simulate(random_seed=seed)
+    model = bs.survival.Model(**dict.fromkeys(REFUSERS, 1)).resolve((data,))
+    space = Coordinates(model.build(data), model.layout)
+    objective = space.likelihood()
     prior = space.draw(200, np.random.default_rng(0))
     top = find_modes(objective, prior, 2, 1e-3)[0]
     found = {each.name: each.values[0] for each in model.quantities(space.values(top.x[None]))}
@@ -90,8 +104,20 @@ def recovery(trials):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    tasks = {"speed": speed, "trial": fit_trial, "cohort": fit_cohort}
-    parser.add_argument("task", nargs="?", default="speed", choices=[*tasks, "recovery"])
+    parser.add_argument("task", choices=["speed", "recovery", "trial", "rates", "compile"])
+    parser.add_argument("release", nargs="?", type=Path, help="the folder of an earlier checkout")
+    parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--trials", type=int, default=50)
     options = parser.parse_args()
-    tasks.get(options.task, lambda: recovery(options.trials))()
+    if options.task == "speed" and not (
+        options.release and (options.release / "bayescreen").is_dir()
+    ):
+        parser.error("speed needs the folder of an earlier checkout.")
+    tasks = {
+        "speed": lambda: speed(options.release, options.draws),
+        "recovery": lambda: recovery(options.trials),
+        "trial": lambda: fit_trial(options.draws),
+        "rates": lambda: fit_rates(options.draws),
+        "compile": compile_both,
+    }
+    tasks[options.task]()
