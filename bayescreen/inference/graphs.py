@@ -16,6 +16,7 @@ from pytensor.graph import Constant, FunctionGraph, Variable, clone_replace
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType, TensorVariable
+from pytensor.tensor.basic import ScalarFromTensor
 
 from bayescreen.arrays import Array
 from bayescreen.inference.likelihood import Likelihood, Parameters
@@ -50,7 +51,9 @@ def separate_data(
 
     used: list[Variable] = []
     for node in nodes:
-        if any(each in varying for each in node.inputs):
+        # Only tensors can be inputs, so the bound of a slice is worked out in the graph.
+        bound = isinstance(node.op, ScalarFromTensor) and is_data(node.inputs[0])
+        if bound or any(each in varying for each in node.inputs):
             varying.update(node.outputs)
             used += node.inputs
         elif any(map(is_data, node.inputs)):
