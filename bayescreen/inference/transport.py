@@ -19,7 +19,7 @@ from scipy.optimize import nnls
 from scipy.special import ndtri
 
 from bayescreen.arrays import Array
-from bayescreen.inference.compiled import log_density
+from bayescreen.inference.compiled import Density, log_density
 from bayescreen.jit import kernel
 
 #: Where each axis's features turn, and where a tail's slope may change, in standard deviations.
@@ -60,28 +60,35 @@ class Transport(NamedTuple):
         return cls(*(np.array(each, order="C") for each in arrays))
 
     @classmethod
-    def learn(cls, x: Array, log_weights: Array, power: float) -> Transport:
-        """Fit the map to draws from the posterior raised to a power below 1.
+    def learn(cls, density: Density, x: Array, power: float) -> Transport:
+        """Fit the map to draws from a density raised to a power below 1.
 
-        Such draws reach far along the ridges. `log_weights` turn them into the posterior's own.
+        Such draws reach far along the ridges. Matching the density's gradient at each, and not only
+        their spread, takes far fewer of them (Seyboldt and colleagues' Fisher divergence).
         """
-        centre, sd = x.mean(axis=0), x.std(axis=0)
+        heights, gradients = map(np.array, zip(*map(density, x), strict=True))
+        weights = np.exp((1 - power) * (heights - heights.max()))
+        centre, sd, size = x.mean(axis=0), x.std(axis=0), density.size
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((x - centre) / sd, rowvar=False)))
         root = (sd[:, None] * axes * np.sqrt(np.maximum(variances, 1e-12)))[:, ::-1]
-        z, size = np.linalg.solve(root, (x - centre).T).T, len(centre)
-        features, ready = _features(size)
-        ones = np.ones((len(z), 1))
-        design = np.c_[np.tanh(np.c_[z, ones] @ features.T), z, ones]
-        shift, log_scale = np.zeros((2, size, design.shape[1]))
-        tails, weights = np.zeros((size, 1 + len(_KNOTS))), np.exp(log_weights - log_weights.max())
-        for i in range(size):
-            bounded = [*range(ready[i]), -1]
-            every = [*range(ready[i]), *range(len(features), len(features) + i), -1]
-            shift[i, every], log_scale[i, bounded] = _regress(
-                design[:, every], design[:, bounded], z[:, i]
+        z, score = np.linalg.solve(root, (x - centre).T).T, power * gradients @ root
+        features, ready = _features(z)
+        count, ones = len(features), np.ones((len(z), 1))
+        steps = np.tanh(np.c_[z, ones] @ features.T)
+        inputs = np.c_[steps, z, ones]
+        shift, log_scale = np.zeros((2, size, inputs.shape[1]))
+        tails = np.zeros((size, 1 + len(_KNOTS)))
+        for i in reversed(range(size)):
+            bounded, every = [*range(ready[i]), -1], [*range(ready[i]), *range(count, count + i), -1]
+            shift[i, every], log_scale[i, bounded] = _match_score(
+                inputs[:, every], inputs[:, bounded], z[:, i], score[:, i]
             )
-            scale = np.exp(design @ log_scale[i])
-            tails[i] = _fit_tail((z[:, i] - design @ shift[i]) / scale, weights, power)
+            residuals = z[:, i] - inputs @ shift[i]
+            tails[i] = _fit_tail(residuals / np.exp(inputs @ log_scale[i]), weights, power)
+            # The axes before this one are fitted to the gradient that is left along its ridge.
+            by_inputs = np.outer(score[:, i], shift[i])
+            by_inputs += np.outer(1 + score[:, i] * residuals, log_scale[i])
+            score += by_inputs[:, count:-1] + (by_inputs[:, :count] * (1 - steps**2)) @ features[:, :-1]
         arrays = (centre, root, features, ready, shift, log_scale, tails)
         return cls(*(np.array(each, order="C") for each in arrays))
 
@@ -91,33 +98,39 @@ class Transport(NamedTuple):
         return np.array([each[0] for each in moved]), np.array([each[1] for each in moved])
 
 
-def _features(size: int) -> tuple[Array, Array]:
-    """Steps along each of the widest axes, and along the diagonals between the very widest."""
+CFG = {}
+
+
+def _features(z: Array) -> tuple[Array, Array]:
+    size = z.shape[1]
     unit, rows, ready = np.eye(size + 1), [], [0]
     for j in range(size - 1):
         if j < _MOST_PARENTS:
-            rows += [0.8 * (unit[j] - turn * unit[-1]) for turn in _TURNS]
-        if j < _MOST_PAIRED:
+            turns = np.linspace(*np.quantile(z[:, j], [CFG["q"], 1 - CFG["q"]]), CFG["k"])
+            rows += [CFG["sharp"] / (turns[1] - turns[0]) * (unit[j] - t * unit[-1]) for t in turns]
+        if j < CFG["pairs"]:
             for other, sign, bias in itertools.product(range(j), (1, -1), (0.8, -0.8)):
-                rows.append(0.5 * (unit[j] + sign * unit[other]) + bias * unit[-1])
+                rows.append(CFG["pw"] * (unit[j] + sign * unit[other]) + bias * unit[-1])
         ready.append(len(rows))
     return np.reshape(rows, (-1, size + 1)), np.array(ready)
 
 
-def _regress(for_mean: Array, for_scale: Array, z: Array) -> tuple[Array, Array]:
-    """A normal regression with a log-linear sd, by Fisher's scoring with ridge penalties."""
+def _match_score(for_shift: Array, for_scale: Array, z: Array, score: Array) -> tuple[Array, Array]:
+    """Minimise Σ (scale × score + (z − shift) / scale)², with ridge penalties, by turns."""
     log_scale = np.zeros(for_scale.shape[1])
-    penalties = [
-        np.diag([*[PEN[k]] * (d.shape[1] - 1), 1e-9]) for k, d in enumerate((for_mean, for_scale))
-    ]
-    information = 2 * for_scale.T @ for_scale + penalties[1]
-    for _ in range(12):
-        precision = np.exp(-2 * for_scale @ log_scale)
-        weighted = for_mean.T * precision
-        shift = np.linalg.solve(weighted @ for_mean + penalties[0], weighted @ z)
-        excess = np.minimum((z - for_mean @ shift) ** 2 * precision, 16) - 1
-        score = for_scale.T @ excess - penalties[1] @ log_scale
-        log_scale = log_scale + 0.7 * np.linalg.solve(information, score)
+    log_scale[-1] = -np.log(np.mean(score**2)) / 2
+    on_shift, on_scale = (
+        np.diag([*[penalty] * (each.shape[1] - 1), 1e-9])
+        for penalty, each in zip(PEN, (for_shift, for_scale), strict=True)
+    )
+    for _ in range(8):
+        variance = np.exp(2 * for_scale @ log_scale)
+        weighted = for_shift.T / variance
+        shift = np.linalg.solve(weighted @ for_shift + on_shift, weighted @ (z + variance * score))
+        too_wide, too_narrow = variance * score**2, (z - for_shift @ shift) ** 2 / variance
+        curvature = 2 * (for_scale.T * (too_wide + too_narrow)) @ for_scale + on_scale
+        slope = for_scale.T @ (too_wide - too_narrow) + on_scale @ log_scale
+        log_scale = log_scale - np.linalg.solve(curvature, slope)
     return shift, log_scale
 
 

@@ -11,7 +11,6 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 import pytensor.tensor as pt
-from pytensor.gradient import zero_grad
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
@@ -127,9 +126,10 @@ class Strata:
         return gauss(4 + 2 * self.resolution)[0] if interpolated else np.zeros(1)
 
     def _span(self, family: Family) -> tuple[TensorVariable, TensorVariable]:
-        effects = self._effect(family, np.arange(len(self.frame.unit_row)))
-        # The span only places the nodes, so the interpolated value does not depend on it.
-        effects = zero_grad(effects)
+        # One unit of each kind, since PyTensor's derivative of a maximum counts every tie.
+        columns = list(self._covariates(family, screens=False).T)
+        effects = self._effect(family, distinct(columns, len(self.frame.unit_row))[1])
+        assert effects is not None
         return effects.min() - 0.01, effects.max() - effects.min() + 0.02
 
     def _weights(self, family: Family, units: Array) -> TensorVariable:
