@@ -8,7 +8,11 @@ from __future__ import annotations
 from pkgutil import resolve_name
 from typing import Any
 
+from bayescreen.caches import redirect_if_unwritable
+
 __version__ = "0.1.0"
+
+redirect_if_unwritable()
 
 _PUBLIC = {
     "BayescreenWarning": "errors:BayescreenWarning",

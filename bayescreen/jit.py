@@ -7,6 +7,10 @@ from typing import Any
 
 from numba import cfunc, njit
 
+from bayescreen.caches import forgive_damage
+
+forgive_damage()
+
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 

@@ -78,7 +78,7 @@ class BaseModel(Specification):
         tune
             Draws for tuning each chain; by default 150 to 300, as the posterior's shape requires.
         target_accept
-            NUTS's acceptance rate; by default 0.8 to 0.98, as a pilot run shows to be needed.
+            NUTS's acceptance rate; by default 0.8 to 0.99, as the posterior's shape requires.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
         starts

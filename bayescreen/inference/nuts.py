@@ -23,7 +23,7 @@ from bayescreen.arrays import Array
 from bayescreen.errors import SamplerError
 from bayescreen.inference import compat
 from bayescreen.inference.compiled import Density, pointer
-from bayescreen.inference.transport import Transport, pulled_back
+from bayescreen.inference.transport import TAIL_SIZE, Transport, pulled_back
 from bayescreen.jit import c_function
 from bayescreen.parallel import cores
 
@@ -77,7 +77,6 @@ def run(
             save_warmup=False,
             progress_bar=False,
             blocking=False,  # else Ctrl-C would return the draws so far, as if they were all
-            **OPTIONS,
         )
         trace = _wait(sampler, table, advance)
     except BaseException as error:
@@ -94,9 +93,6 @@ def run(
     stats = compat.group(trace, "sample_stats")[list(STATISTICS)].rename(STATISTICS).drop_attrs()
     stats["lp"] = (stats["lp"] - log_jacobian.reshape(chains, -1)) / power
     return Run(x.reshape(y.shape), stats)
-
-
-OPTIONS = {}
 
 
 def _wait(sampler: Any, table: Array, advance: Callable[[int], None]) -> Any:
@@ -148,7 +144,7 @@ def _density(size: int, y: int, gradient: int, value: int, addresses: int) -> in
         numba.carray(pointer(table[6]), size, np.int64),
         numba.carray(pointer(table[7]), (size, width), np.float64),
         numba.carray(pointer(table[8]), (size, width), np.float64),
-        numba.carray(pointer(table[9]), (size, 5), np.float64),
+        numba.carray(pointer(table[9]), (size, TAIL_SIZE), np.float64),
     )
     found = pulled_back(
         transport,

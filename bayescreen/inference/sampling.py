@@ -21,8 +21,24 @@ from bayescreen.inference.nuts import Run
 from bayescreen.inference.transport import Transport
 from bayescreen.progress import progress
 
-#: A posterior whose log density stays this close to a normal one needs no pilot.
-_NEARLY_NORMAL = 0.2
+
+@dataclass(frozen=True)
+class Effort:
+    """What a posterior is given, up to some departure from its normal approximation."""
+
+    departure: float
+    pilots: tuple[int, ...]
+    tune: int
+    target_accept: float
+
+
+_PILOT_TUNE = 100
+_EFFORTS = (
+    Effort(0.2, (), 150, 0.8),
+    Effort(0.5, (150,), 150, 0.85),
+    Effort(4.0, (150, 350), 200, 0.975),
+    Effort(np.inf, (150, 250, 400), 300, 0.99),
+)
 
 
 @dataclass(frozen=True)
@@ -47,11 +63,13 @@ def sample(
         )
         return _with_pymc(coordinates, normal, used, rng), used
     density = coordinates.posterior()
-    transport, tune, target_accept = normal, 150, 0.8
-    if departure(density, normal, rng) > _NEARLY_NORMAL:
-        transport, target_accept = _pilot(density, normal, settings, rng)
-        tune = 200
-    tune, target_accept = settings.tune or tune, settings.target_accept or target_accept
+    shape = departure(density, normal, rng)
+    effort = next(each for each in _EFFORTS if shape <= each.departure)
+    transport = _pilot(density, normal, effort.pilots, settings.progressbar, rng)
+    tune, target_accept = (
+        settings.tune or effort.tune,
+        settings.target_accept or effort.target_accept,
+    )
     total = settings.chains * (tune + settings.draws)
     with progress("Sampling", total, settings.progressbar) as advance:
         run = nuts.run(
@@ -72,28 +90,43 @@ def departure(density: Density, transport: Transport, rng: np.random.Generator) 
     y = np.vstack([np.zeros(density.size), rng.standard_normal((40, density.size))])
     x, log_jacobian = transport.points(y)
     heights = np.array([density(each)[0] for each in x]) + log_jacobian + (y**2).sum(axis=1) / 2
-    return float(np.quantile(abs(heights[1:] - heights[0]), 0.75, method="higher"))
+    gaps = np.nan_to_num(abs(heights[1:] - heights[0]), nan=np.inf)
+    return float(np.quantile(gaps, 0.75, method="higher"))
 
 
 def _pilot(
-    density: Density, transport: Transport, settings: Settings, rng: np.random.Generator
-) -> tuple[Transport, float]:
+    density: Density,
+    transport: Transport,
+    lengths: tuple[int, ...],
+    progressbar: bool,
+    rng: np.random.Generator,
+) -> Transport:
     """Learn the posterior's shape from a flattened copy of it, which reaches far into the tails."""
-    power = 1 - np.sqrt(1 - 0.3 ** (2 / max(density.size, 5)))
-    for draws in (150, 300):
-        run = nuts.run(
-            density,
-            transport,
-            chains=2,
-            tune=100,
-            draws=draws,
-            target_accept=0.85,
-            seed=int(rng.integers(2**31)),
-            power=power,
-        )
-        log_weights = (1 - power) * run.stats["lp"].to_numpy().ravel()
-        transport = Transport.learn(run.x.reshape(-1, density.size), log_weights, power)
-    return transport, 0.93
+    # For a normal posterior, the flattened draws are then worth 30% as many of its own.
+    power = 1 - np.sqrt(1 - 0.3 ** (2 / max(density.size, 6)))
+    total = 2 * sum(_PILOT_TUNE + draws for draws in lengths)
+    with progress("Pilot", total, progressbar and total > 0) as advance:
+        for draws in lengths:
+            seed = int(rng.integers(2**31))
+            run = nuts.run(
+                density,
+                transport,
+                chains=2,
+                tune=_PILOT_TUNE,
+                draws=draws,
+                target_accept=0.85,
+                seed=seed,
+                power=power,
+                advance=advance,
+            )
+            try:
+                learnt = Transport.learn(density, run.x.reshape(-1, density.size), power)
+            except (np.linalg.LinAlgError, ValueError, RuntimeError):
+                continue  # chains that never moved teach nothing
+            # Flattening can make a heavy tail improper, and the map of that is no help.
+            if departure(density, learnt, rng) < 2 * departure(density, transport, rng):
+                transport = learnt
+    return transport
 
 
 def _with_pymc(

@@ -22,10 +22,11 @@ from bayescreen.arrays import Array
 from bayescreen.inference.compiled import Density, log_density
 from bayescreen.jit import kernel
 
-#: Where each axis's features turn, and where a tail's slope may change, in standard deviations.
-_TURNS = np.array([-1.8, -0.6, 0.6, 1.8])
+#: Where a tail's slope may change, in standard deviations.
 _KNOTS = np.array([-2.4, -1.2, 1.2, 2.4])
-_MOST_PARENTS, _MOST_PAIRED = 8, 4
+TAIL_SIZE = 1 + len(_KNOTS)
+#: The steps along an axis; the axes that have steps; and those that have steps between them too.
+_TURNS, _MOST_PARENTS, _MOST_PAIRED = 5, 8, 4
 
 
 class Transport(NamedTuple):
@@ -64,7 +65,7 @@ class Transport(NamedTuple):
         """Fit the map to draws from a density raised to a power below 1.
 
         Such draws reach far along the ridges. Matching the density's gradient at each, and not only
-        their spread, takes far fewer of them (Seyboldt and colleagues' Fisher divergence).
+        their spread, takes far fewer of them.
         """
         heights, gradients = map(np.array, zip(*map(density, x), strict=True))
         weights = np.exp((1 - power) * (heights - heights.max()))
@@ -77,9 +78,12 @@ class Transport(NamedTuple):
         steps = np.tanh(np.c_[z, ones] @ features.T)
         inputs = np.c_[steps, z, ones]
         shift, log_scale = np.zeros((2, size, inputs.shape[1]))
-        tails = np.zeros((size, 1 + len(_KNOTS)))
+        tails = np.zeros((size, TAIL_SIZE))
         for i in reversed(range(size)):
-            bounded, every = [*range(ready[i]), -1], [*range(ready[i]), *range(count, count + i), -1]
+            bounded, every = (
+                [*range(ready[i]), -1],
+                [*range(ready[i]), *range(count, count + i), -1],
+            )
             shift[i, every], log_scale[i, bounded] = _match_score(
                 inputs[:, every], inputs[:, bounded], z[:, i], score[:, i]
             )
@@ -88,7 +92,9 @@ class Transport(NamedTuple):
             # The axes before this one are fitted to the gradient that is left along its ridge.
             by_inputs = np.outer(score[:, i], shift[i])
             by_inputs += np.outer(1 + score[:, i] * residuals, log_scale[i])
-            score += by_inputs[:, count:-1] + (by_inputs[:, :count] * (1 - steps**2)) @ features[:, :-1]
+            score += (
+                by_inputs[:, count:-1] + (by_inputs[:, :count] * (1 - steps**2)) @ features[:, :-1]
+            )
         arrays = (centre, root, features, ready, shift, log_scale, tails)
         return cls(*(np.array(each, order="C") for each in arrays))
 
@@ -98,19 +104,17 @@ class Transport(NamedTuple):
         return np.array([each[0] for each in moved]), np.array([each[1] for each in moved])
 
 
-CFG = {}
-
-
 def _features(z: Array) -> tuple[Array, Array]:
+    """Steps along each of the widest axes, and along the diagonals between the very widest."""
     size = z.shape[1]
     unit, rows, ready = np.eye(size + 1), [], [0]
     for j in range(size - 1):
         if j < _MOST_PARENTS:
-            turns = np.linspace(*np.quantile(z[:, j], [CFG["q"], 1 - CFG["q"]]), CFG["k"])
-            rows += [CFG["sharp"] / (turns[1] - turns[0]) * (unit[j] - t * unit[-1]) for t in turns]
-        if j < CFG["pairs"]:
+            turns, gap = np.linspace(*np.quantile(z[:, j], [0.005, 0.995]), _TURNS, retstep=True)
+            rows += [0.7 / gap * (unit[j] - turn * unit[-1]) for turn in turns]
+        if j < _MOST_PAIRED:
             for other, sign, bias in itertools.product(range(j), (1, -1), (0.8, -0.8)):
-                rows.append(CFG["pw"] * (unit[j] + sign * unit[other]) + bias * unit[-1])
+                rows.append(0.35 * (unit[j] + sign * unit[other]) + bias * unit[-1])
         ready.append(len(rows))
     return np.reshape(rows, (-1, size + 1)), np.array(ready)
 
@@ -119,10 +123,8 @@ def _match_score(for_shift: Array, for_scale: Array, z: Array, score: Array) -> 
     """Minimise Σ (scale × score + (z − shift) / scale)², with ridge penalties, by turns."""
     log_scale = np.zeros(for_scale.shape[1])
     log_scale[-1] = -np.log(np.mean(score**2)) / 2
-    on_shift, on_scale = (
-        np.diag([*[penalty] * (each.shape[1] - 1), 1e-9])
-        for penalty, each in zip(PEN, (for_shift, for_scale), strict=True)
-    )
+    on_shift = np.diag([*[0.03] * (for_shift.shape[1] - 1), 1e-9])
+    on_scale = np.diag([*[4.0] * (for_scale.shape[1] - 1), 1e-9])
     for _ in range(8):
         variance = np.exp(2 * for_scale @ log_scale)
         weighted = for_shift.T / variance
@@ -132,9 +134,6 @@ def _match_score(for_shift: Array, for_scale: Array, z: Array, score: Array) -> 
         slope = for_scale.T @ (too_wide - too_narrow) + on_scale @ log_scale
         log_scale = log_scale - np.linalg.solve(curvature, slope)
     return shift, log_scale
-
-
-PEN = [1.0, 20.0]
 
 
 def _fit_tail(residuals: Array, weights: Array, power: float) -> Array:

@@ -8,9 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from bayescreen.arrays import Array
+from bayescreen.data import Schedule
 from bayescreen.inference.findings import Finding
+from bayescreen.inference.likelihood import thin
 from bayescreen.natural_history.disease import Curves, Disease, groupings
 from bayescreen.natural_history.likelihood.frame import SCREENED_POPULATION
+from bayescreen.natural_history.outcomes.lead_moments import lead_moments
+from bayescreen.natural_history.outcomes.standard import standard_ages
 from bayescreen.priors.domain import POSITIVE, UNIT
 
 _MOST_GROUPS = 12
@@ -32,6 +36,11 @@ def findings(disease: Disease, draws: Array, ages: tuple[float, float]) -> list[
     if disease.late is not None:
         for group, curves in _groups(disease, draws, "sojourn", "late"):
             found += _late(curves, group)
+    schedules = _schedules(*ages)
+    for group, curves in _groups(
+        disease, thin(draws, 1000), "onset", "sojourn", "sensitivity", "late"
+    ):
+        found += _lead_time(curves, group, schedules)
     for group, curves in _groups(disease, draws, "onset"):
         for age in shown:
             # The hazard, from the fall in the log chance of no onset over that year of age.
@@ -62,6 +71,19 @@ def _late(curves: Curves, group: str) -> Iterator[Finding]:
     overall = curves.sojourn_moment(1) + curves.late_share * curves.late_mean
     has_mean = curves.disease.has_mean
     yield Finding("overall_sojourn_mean", group, overall, "years", POSITIVE, has_mean)
+
+
+def _lead_time(curves: Curves, group: str, schedules: dict[str, Schedule]) -> Iterator[Finding]:
+    moments = lead_moments(curves, schedules.values())
+    for name, mean in zip(schedules, moments.mean.T, strict=True):
+        yield Finding("lead_time_mean", _at(name, group), mean, "years", POSITIVE)
+    for name, p_zero in zip(schedules, moments.p_zero.T, strict=True):
+        yield Finding("p_zero", _at(name, group), p_zero, "share", UNIT)
+
+
+def _schedules(youngest: float, oldest: float) -> dict[str, Schedule]:
+    start, stop = standard_ages(youngest, oldest)
+    return {f"every {n}y, {start:g}–{stop:g}": Schedule(start, stop, n) for n in (1, 2)}
 
 
 def _ages(youngest: float, oldest: float) -> list[float]:

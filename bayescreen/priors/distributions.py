@@ -137,6 +137,10 @@ def describe(rv: Any) -> tuple[str, dict[str, float]]:
         ends = {"lower": float(_evaluate(lower)), "upper": float(_evaluate(upper))}
         if name not in BOUNDED:
             return name, own | {key: end for key, end in ends.items() if math.isfinite(end)}
+    elif str(getattr(op, "name", "")).endswith("LogitNormal") and rv.ndim == 0:
+        # PyMC makes this one as a custom distribution, of a new class each time.
+        mu, sigma = _inner_parameters(rv)
+        return "LogitNormal", {"mu": mu, "sigma": sigma}
     elif base is None and rv.ndim == 0 and hasattr(op, "dist_params"):
         target = _inner_parameters(rv)
         for name, family in _classes().items():

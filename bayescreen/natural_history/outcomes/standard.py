@@ -20,6 +20,12 @@ _MOST_GROUPS = 12
 GroupLeadTimes = list[tuple[dict[str, str], LeadTime]]
 
 
+def standard_ages(youngest: float, oldest: float) -> tuple[float, float]:
+    """Ages to start and to stop screening at, which span the data's to the nearest 5 years."""
+    start = 5 * np.round(youngest / 5)
+    return start, min(np.clip(5 * np.round(oldest / 5), start + 10, start + 40), 120)
+
+
 def standard_lead_times(
     source: Source, schedules: Iterable[Schedule] | None = None
 ) -> GroupLeadTimes:
@@ -27,10 +33,8 @@ def standard_lead_times(
     draws = as_draws(source)
     asked = schedules is not None
     if schedules is None:
-        youngest, oldest = draws[0].ages or (50, 80)
-        start = 5 * np.round(youngest / 5)
-        stop = np.clip(5 * np.round(oldest / 5), start + 10, start + 40)
-        schedules = Schedule.grid(start=start, stop=min(stop, 120), every=_INTERVALS)
+        start, stop = standard_ages(*(draws[0].ages or (50, 80)))
+        schedules = Schedule.grid(start=start, stop=stop, every=_INTERVALS)
     levels = {column: names for each in draws for column, names in each.disease.groups.items()}
     found = []
     for chosen in itertools.islice(itertools.product(*levels.values()), _MOST_GROUPS):
