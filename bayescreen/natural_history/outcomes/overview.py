@@ -22,7 +22,7 @@ def benefits(summary: pd.DataFrame) -> pd.DataFrame | None:
         names = ["late_stage", "late_stage_reduction"]
     else:
         return None
-    return summary[["schedule", "screens"]].assign(**_worded(summary, [*names, "overdiagnosed"]))
+    return summary[["schedule"]].assign(**_worded(summary, names))
 
 
 def _worded(summary: pd.DataFrame, names: list[str]) -> dict[str, list[str]]:

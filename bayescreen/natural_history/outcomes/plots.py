@@ -58,7 +58,8 @@ def frontier(
     _scatter(ax, table.assign(status=kinds), "burden", "benefit", "on the frontier")
     if benefit.endswith("reduction"):
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    title = "Benefit against burden, with 95% intervals"
+    gain, load = (_label(each).split(", ")[0] for each in (benefit, burden))
+    title = f"{gain[0].upper()}{gain[1:]} against {load}, with 95% intervals"
     return style.finish(ax, title, _caveat(result, benefit, burden))
 
 
@@ -97,7 +98,7 @@ def _scatter(ax: Axes, table: pd.DataFrame, x: str, y: str, joined: str) -> None
         )
     ax.set_xlim(right=table[x].max() + 0.3 * np.ptp(table[x]) + 1e-3)
     bottom, top = ax.get_ylim()
-    ax.set_ylim(bottom=min(bottom, table[y].min() - 0.15 * (top - bottom)))
+    ax.set_ylim(bottom=min(bottom, table[y].min() - 0.22 * (top - bottom)))
     ax.legend(frameon=False, fontsize="small", loc="upper left")
 
 

@@ -236,8 +236,8 @@ class Policies(Shown):
     def overview(self, interval: float = 0.95) -> pd.DataFrame:
         """The main outcomes as text: what is prevented if that is counted, or else diagnoses."""
         table = self.summary(interval)
-        benefits = overview.benefits(table)
-        return overview.diagnoses(table) if benefits is None else benefits
+        diagnoses, benefits = overview.diagnoses(table), overview.benefits(table)
+        return diagnoses if benefits is None else benefits.join(diagnoses["overdiagnosed"])
 
     @property
     def _sample(self) -> Sample:

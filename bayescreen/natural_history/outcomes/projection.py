@@ -111,8 +111,6 @@ def notes(cohort: Cohort) -> tuple[str, ...]:
             f"No screen is held from age {cohort.horizon:g}. Any late-stage diagnoses, deaths, "
             "life-years and costs are counted up to that age, and the other outcomes for life."
         )
-    if any(part.staged for part in cohort.sample.parts) and not cohort.sample.staged:
-        found.append("Stage is not reported, since some of the models have no late stage.")
     if attendance < 1:
         found.append(f"Each screen is attended with probability {attendance:g}.")
     if table is not None:
