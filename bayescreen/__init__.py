@@ -6,7 +6,44 @@ Names are imported on first use, so that the command line starts at once.
 from __future__ import annotations
 
 from pkgutil import resolve_name
-from typing import Any
+from typing import TYPE_CHECKING
+
+# For editors, type checkers and the manual. A test holds these imports to `_PUBLIC`.
+if TYPE_CHECKING:
+    from bayescreen import catchup as catchup
+    from bayescreen import population as population
+    from bayescreen import survival as survival
+    from bayescreen.data import Schedule as Schedule
+    from bayescreen.data import life_table as life_table
+    from bayescreen.data import read as read
+    from bayescreen.data import survival_table as survival_table
+    from bayescreen.errors import BayescreenWarning as BayescreenWarning
+    from bayescreen.errors import InputError as InputError
+    from bayescreen.examples import example as example
+    from bayescreen.families import onset as onset
+    from bayescreen.families import sensitivity as sensitivity
+    from bayescreen.families import sojourn as sojourn
+    from bayescreen.families.base import parameter as parameter
+    from bayescreen.families.late import Late as Late
+    from bayescreen.families.overdispersion import Overdispersion as Overdispersion
+    from bayescreen.inference.comparison import compare as compare
+    from bayescreen.inference.fit import Fit as Fit
+    from bayescreen.loading import load as load
+    from bayescreen.natural_history.model import Model as Model
+    from bayescreen.natural_history.outcomes.individual import individual_risk as individual_risk
+    from bayescreen.natural_history.outcomes.lead_time import lead_time as lead_time
+    from bayescreen.natural_history.outcomes.persons import (
+        overdiagnosis_by_person as overdiagnosis_by_person,
+    )
+    from bayescreen.natural_history.outcomes.policies import compare_policies as compare_policies
+    from bayescreen.natural_history.outcomes.search import best_schedule as best_schedule
+    from bayescreen.natural_history.outcomes.simulation import simulate as simulate
+    from bayescreen.priors import domain as domain
+    from bayescreen.priors.groups import by as by
+    from bayescreen.priors.prior import Prior as Prior
+    from bayescreen.priors.prior import between as between
+    from bayescreen.reports import report as report
+    from bayescreen.study.plan import Study as Study
 
 from bayescreen.caches import redirect_if_unwritable
 
@@ -26,6 +63,8 @@ _PUBLIC = {
     "sojourn": "families.sojourn",
     "sensitivity": "families.sensitivity",
     "Late": "families.late:Late",
+    "parameter": "families.base:parameter",
+    "domain": "priors.domain",
     "Overdispersion": "families.overdispersion:Overdispersion",
     "Prior": "priors.prior:Prior",
     "between": "priors.prior:between",
@@ -46,15 +85,17 @@ _PUBLIC = {
     "survival": "survival",
     "population": "population",
 }
-__all__ = list(_PUBLIC)
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _PUBLIC:
-        raise AttributeError(f"module 'bayescreen' has no attribute {name!r}")
-    globals()[name] = resolve_name(f"bayescreen.{_PUBLIC[name]}")
-    return globals()[name]
+if not TYPE_CHECKING:  # so that a type checker sees the imports above, and refuses any other name
+    __all__ = list(_PUBLIC)
+
+    def __getattr__(name: str) -> object:
+        if name not in _PUBLIC:
+            raise AttributeError(f"module 'bayescreen' has no attribute {name!r}")
+        globals()[name] = resolve_name(f"bayescreen.{_PUBLIC[name]}")
+        return globals()[name]
 
 
 def __dir__() -> list[str]:
-    return sorted(__all__)
+    return sorted(_PUBLIC)

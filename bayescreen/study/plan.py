@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import inspect
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
@@ -17,15 +17,20 @@ from bayescreen.inference.base import check_options, whole
 from bayescreen.natural_history.model import Model
 from bayescreen.natural_history.outcomes.simulation import Trial
 from bayescreen.parallel import open_executor, run_tasks
-from bayescreen.study import replicate
+from bayescreen.study import checkpoints, replicate
+from bayescreen.study.checkpoints import Record
 from bayescreen.study.replicate import Replicate
 from bayescreen.study.results import StudyResult, gather
 
+#: A model, a model file's table, its path, or a name.
+ModelLike = Model | Mapping[str, Any] | str | Path
+
+_NAMED = Path(__file__).with_name("named")
 _SAMPLING = {"method": "nuts", "draws": 500, "tune": None, "chains": 2, "starts": 4}
 _MOST_FITS = 1_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Study:
     """Trials simulated from known truths, and models fitted to each.
 
@@ -47,27 +52,44 @@ class Study:
         ``method``, ``draws``, ``tune``, ``chains`` and ``starts``, as `Model.fit` takes them.
     """
 
-    truths: Mapping[str, Any]
+    truths: Mapping[str, Model]
     designs: Mapping[str, Mapping[str, Any]]
-    models: Mapping[str, Any] = field(default_factory=dict)
-    replicates: int = 100
-    seed: int = 0
-    sampling: Mapping[str, Any] = field(default_factory=dict)
+    models: Mapping[str, Model]
+    replicates: int
+    seed: int
+    sampling: Mapping[str, Any]
 
-    def __post_init__(self) -> None:
-        for part in ("truths", "designs", "models", "sampling"):
-            given = getattr(self, part)
+    def __init__(
+        self,
+        truths: Mapping[str, ModelLike],
+        designs: Mapping[str, Mapping[str, Any]],
+        models: Mapping[str, ModelLike] | None = None,
+        replicates: int = 100,
+        seed: int = 0,
+        sampling: Mapping[str, Any] | None = None,
+    ) -> None:
+        models = {} if models is None else models
+        sampling = {} if sampling is None else sampling
+        parts = {"truths": truths, "designs": designs, "models": models, "sampling": sampling}
+        for part, given in parts.items():
             if not isinstance(given, Mapping) or (part in ("truths", "designs") and not given):
                 raise InputError(f"{part} must be a table with named entries, as in [{part}.name].")
-        for part in ("truths", "models"):
-            vars(self)[part] = _models(part, getattr(self, part), Path())
+        vars(self).update(
+            truths=_models("truths", truths, Path()),
+            designs=designs,
+            models=_models("models", models, Path()),
+            replicates=whole(replicates, "replicates", 1),
+            seed=whole(seed, "seed", 0),
+            sampling=_SAMPLING | dict(sampling),
+        )
+        self._check()
+
+    def _check(self) -> None:
         with blaming("sampling"):
             _check_keys(self.sampling, _SAMPLING)
-            vars(self)["sampling"] = _SAMPLING | dict(self.sampling)
             check_options(**self.sampling)
-        whole(self.seed, "seed", 0)
         cells = len(self.truths) * len(self._trials()) * max(len(self.models), 1)
-        if whole(self.replicates, "replicates", 1) * cells > _MOST_FITS:
+        if self.replicates * cells > _MOST_FITS:
             raise InputError(f"too many fits: the limit is {_MOST_FITS:,}.")
         for name, model in (self.models or self.truths).items():
             if not model.disease.columns and not model.layout.free.size:
@@ -75,8 +97,11 @@ class Study:
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Read a study file. Paths of models in it are relative to the file."""
-        path = Path(path)
+        """Read a study file, or one that ships with the package, such as ``"hijazy-norway"``.
+
+        Paths of models in a file are relative to it.
+        """
+        path = _locate(Path(path))
         with blaming(path.name):
             table = model_file.read_toml(path)
             _check_keys(table, inspect.signature(cls).parameters)
@@ -112,20 +137,22 @@ class Study:
             Show progress on standard error.
         """
         tasks = {task.file: task for task in self._tasks()}
-        records: dict[str, Any] = dict.fromkeys(tasks)
+        records: dict[str, Record | None] = dict.fromkeys(tasks)
         if folder is not None:
             folder = Path(folder) / "checkpoints"
             check_writable(folder / next(iter(tasks)), overwrite=True)
-            records = {name: replicate.load(folder / name) for name in tasks}
+            records = {name: checkpoints.load(folder / name) for name in tasks}
         if waiting := [task for name, task in tasks.items() if records[name] is None]:
             with open_executor(workers, scheduler, executor) as pool:
-                options: Any = {"description": "Replicates", "progress": progressbar}
-                for task, record in run_tasks(replicate.run, waiting, pool, **options):
+                finished = run_tasks(
+                    replicate.run, waiting, pool, description="Replicates", progress=progressbar
+                )
+                for task, record in finished:
                     records[task.file] = record
                     if folder is not None:
-                        replicate.save(record, folder / task.file)
+                        checkpoints.save(record, folder / task.file)
         drawn = {name for name, truth in self.truths.items() if truth.layout.free.size}
-        result = gather(list(records.values()), drawn)
+        result = gather([record for record in records.values() if record is not None], drawn)
         warn(result.warnings)
         return result
 
@@ -149,8 +176,16 @@ class Study:
         ]
 
 
-def _models(part: str, given: Mapping[str, Any], folder: Path) -> dict[str, Model]:
-    """Each is a model, a model file's table, a path, or a name."""
+def _locate(path: Path) -> Path:
+    named = {each.stem: each for each in sorted(_NAMED.glob("*.toml"))}
+    if path.is_file() or path.suffix or len(path.parts) > 1:
+        return path
+    if path.name not in named:
+        raise InputError(f"{path}: no such file, and {unknown('study', path.name, named)}")
+    return named[path.name]
+
+
+def _models(part: str, given: Mapping[str, ModelLike], folder: Path) -> dict[str, Model]:
     found = {}
     for name, each in given.items():
         with blaming(f"{part}.{name}"):
@@ -168,7 +203,7 @@ def _models(part: str, given: Mapping[str, Any], folder: Path) -> dict[str, Mode
     return found
 
 
-def _check_keys(table: Mapping[str, Any], valid: Mapping[str, Any]) -> None:
+def _check_keys(table: Collection[str], valid: Collection[str]) -> None:
     for key in table:
         if key not in valid:
             raise unknown("key", key, valid)

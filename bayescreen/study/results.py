@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import kstwo
+from matplotlib.figure import Figure
 
-from bayescreen.arrays import Array
 from bayescreen.display import Shown
-from bayescreen.study.replicate import RANKS, Record
+from bayescreen.study import plots, ranks
+from bayescreen.study.checkpoints import CELL, Record
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-CELL = ["truth", "design", "model"]
+_FIT = [*CELL, "replicate", "status"]
 _FIGURES = ["true", "estimate", "lower", "upper", "rank"]
 
 
@@ -59,13 +55,9 @@ class StudyResult(Shown):
 
     def plot(self) -> Figure:
         """Plot the ranks against uniform ones if there are any, and else the estimates."""
-        from bayescreen.study import report as study
-
-        return (
-            study.plot_ranks(self)
-            if self.replicates["rank"].notna().any()
-            else study.plot_bias(self)
-        )
+        if self.replicates["rank"].notna().any():
+            return plots.plot_ranks(self.replicates)
+        return plots.plot_bias(self.replicates)
 
     def heading(self) -> str:
         return f"{len(self.fits):,} fits to simulated trials (95% intervals)"
@@ -74,68 +66,76 @@ class StudyResult(Shown):
         return self._summary.drop(columns=["rmse", "width_mcse"]).dropna(axis=1, how="all")
 
 
-def rank_excess(ranks: Array) -> Array:
-    """The share of ranks up to each possible one, less the share that uniform ranks would have."""
-    counts = np.bincount(ranks.astype(int), minlength=RANKS + 1)
-    return counts.cumsum() / len(ranks) - np.arange(1, RANKS + 2) / (RANKS + 1)
-
-
 def gather(records: Sequence[Record], drawn: Collection[str]) -> StudyResult:
     """Tabulate replicates. Ranks mean something only for the truths that were `drawn`."""
-    keys = [*CELL, "replicate", "status"]
-    fits = pd.DataFrame(records)[[*keys, "error", "flags"]]
+    fits = pd.DataFrame(records)[[*_FIT, "error", "flags"]]
     fits["flags"] = fits["flags"].map("; ".join)
     rows = [
-        {key: record[key] for key in keys} | {"parameter": label} | figures
+        {**record, "parameter": label, **figures}
         for record in records
         for label, figures in record["parameters"].items()
     ]
-    replicates = pd.DataFrame(rows, columns=[*keys, "parameter", *_FIGURES])
+    replicates = pd.DataFrame(rows, columns=[*_FIT, "parameter", *_FIGURES])
     replicates = replicates.astype(dict.fromkeys(_FIGURES, float))
     replicates["rank"] = replicates["rank"].where(replicates["truth"].isin(drawn))
-    by_cell, table, warnings = dict(list(replicates.groupby(CELL))), [], []
+    summary = _summarise(fits, replicates)
+    warnings = (*_troubled_cells(fits), *_miscalibrated(summary))
+    notes = ("Every data set in this study is simulated.",)
+    return StudyResult(replicates, fits, warnings, notes, summary)
+
+
+def _summarise(fits: pd.DataFrame, replicates: pd.DataFrame) -> pd.DataFrame:
+    by_cell, table = dict(list(replicates.groupby(CELL))), []
     for cell, own in fits.groupby(CELL, sort=False):
-        counts = {
-            status: int((own["status"] == status).sum()) for status in ("failed", "unconverged")
-        }
-        groups = (
-            by_cell[cell].groupby("parameter", sort=False)
-            if cell in by_cell
-            else [("", replicates[:0])]
+        names = dict(zip(CELL, cell, strict=True))
+        counts = {"fits": len(own), **_troubles(own)}
+        if cell in by_cell:
+            parameters = list(by_cell[cell].groupby("parameter", sort=False))
+        else:  # every fit failed, and the cell still needs a row to say so
+            parameters = [("", replicates[:0])]
+        for label, rows in parameters:
+            table.append({**names, "parameter": label, **counts, **_figures(rows)})
+    return pd.DataFrame(table)
+
+
+def _troubles(fits: pd.DataFrame) -> dict[str, int]:
+    return {status: int((fits["status"] == status).sum()) for status in ("failed", "unconverged")}
+
+
+def _troubled_cells(fits: pd.DataFrame) -> Iterator[str]:
+    for cell, own in fits.groupby(CELL, sort=False):
+        counts = _troubles(own)
+        if not any(counts.values()):
+            continue
+        warning = (
+            f"{' / '.join(cell)}: of {len(own)} fits, {counts['failed']} failed and "
+            f"{counts['unconverged']} did not converge."
         )
-        head = dict(zip(CELL, cell, strict=True))
-        table += [
-            head | {"parameter": k, "fits": len(own)} | counts | _figures(v) for k, v in groups
-        ]
-        if any(counts.values()):
-            errors = own["error"][own["status"] == "failed"]
-            warnings.append(
-                f"{' / '.join(cell)}: of {len(own)} fits, {counts['failed']} failed and "
-                f"{counts['unconverged']} did not converge."
-                + "".join(f" The first error: {error}" for error in errors[:1])
-            )
-    summary = pd.DataFrame(table)
+        if counts["failed"]:
+            warning += f" The first error: {own['error'][own['status'] == 'failed'].iloc[0]}"
+        yield warning
+
+
+def _miscalibrated(summary: pd.DataFrame) -> Iterator[str]:
     tested = summary.dropna(subset="p_uniform")
+    # Bonferroni's correction, for a study of many parameters.
     for row in tested[tested["p_uniform"] * len(tested) < 0.01].itertuples():
-        warnings.append(
+        yield (
             f"{row.truth} / {row.design} / {row.model}: the ranks of {row.parameter} are not "
             f"uniform (p = {row.p_uniform:.1g}), so its intervals are not calibrated."
         )
-    notes = ("Every data set in this study is simulated.",)
-    return StudyResult(replicates, fits, tuple(warnings), notes, summary)
 
 
-def _figures(rows: pd.DataFrame) -> dict[str, Any]:
-    error, ranks = rows["estimate"] - rows["true"], rows["rank"].dropna().to_numpy()
+def _figures(rows: pd.DataFrame) -> dict[str, float]:
+    error = rows["estimate"] - rows["true"]
     measures = {
         "bias": error,
         "coverage": rows["true"].between(rows["lower"], rows["upper"]).astype(float),
         "width": rows["upper"] - rows["lower"],
     }
-    found = {"true": rows["true"].iloc[0] if rows["true"].nunique() == 1 else np.nan}
+    figures = {"true": rows["true"].iloc[0] if rows["true"].nunique() == 1 else np.nan}
     with np.errstate(invalid="ignore"):  # an interval may be infinite
         for name, values in measures.items():
-            found |= {name: values.mean(), f"{name}_mcse": values.sem()}
-        found["rmse"] = np.sqrt((error**2).mean())
-    p = kstwo.sf(abs(rank_excess(ranks)).max(), len(ranks)) if len(ranks) else np.nan
-    return found | {"p_uniform": p}
+            figures |= {name: values.mean(), f"{name}_mcse": values.sem()}
+        figures["rmse"] = np.sqrt((error**2).mean())
+    return figures | {"p_uniform": ranks.p_uniform(rows["rank"].dropna().to_numpy())}

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import bayescreen as bs
+from bayescreen.errors import SamplerError
 from bayescreen.natural_history.likelihood.counts import CountsDesign
 from bayescreen.study import replicate
 
@@ -142,6 +143,26 @@ def test_failed_fits_are_counted(study):
     assert result.summary()["failed"].tolist() == [2, 2]
     assert "2 failed" in result.warnings[0]
     assert "onset cannot begin" in result.warnings[0]
+
+
+def test_a_sampler_that_breaks_is_a_failed_fit(study, monkeypatch):
+    def broken(*arguments, **options):
+        raise SamplerError("no chain could start.")
+
+    monkeypatch.setattr(bs.Model, "fit", broken)
+    result = replace(study, replicates=1).run(workers=1)
+    assert result.summary()["failed"].tolist() == [1, 1]
+    assert "no chain could start" in result.warnings[0]
+
+
+def test_the_norwegian_study_has_the_papers_design():
+    study = bs.Study.load("hijazy-norway")
+    data = bs.simulate(study.truths["gamma"], **study.designs["norway"], random_seed=1)
+    assert data.people == 200_000
+    assert data.table["round"].max() == 5
+    assert study.models["theirs"].layout.free.size == 1
+    with pytest.raises(bs.InputError, match="Did you mean 'hijazy-norway'"):
+        bs.Study.load("hijazy-norge")
 
 
 def test_the_report_has_the_figures(serial, tmp_path):
