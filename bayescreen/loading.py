@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pkgutil import resolve_name
-from typing import Any
 
 from bayescreen.errors import unknown
 from bayescreen.files import PathLike
 from bayescreen.inference import storage
 from bayescreen.inference.fit import Fit
+from bayescreen.inference.specification import Specification
 
 #: Each model's `kind`, and its class. A file chooses among these and can name no other code.
 KINDS = {
@@ -24,7 +24,7 @@ def load(path: PathLike) -> Fit:
     return Fit(**storage.read(path, _model_class))
 
 
-def _model_class(kind: str) -> Any:
+def _model_class(kind: str) -> type[Specification]:
     if kind not in KINDS:
         raise unknown("kind of model", kind, KINDS)
     return resolve_name(KINDS[kind])

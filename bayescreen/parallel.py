@@ -17,8 +17,11 @@ from concurrent.futures import (
     wait,
 )
 from contextlib import contextmanager, suppress
+from multiprocessing.connection import Connection
 from numbers import Integral
 from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from bayescreen.errors import InputError, WorkerLostError, warn
 from bayescreen.progress import progress as progress_bar
@@ -66,7 +69,13 @@ def open_executor(
         yield executor
         return
     count = workers or cores()
-    own = _Dask(scheduler) if scheduler is not None else _Here() if count == 1 else _Local(count)
+    own: _Own
+    if scheduler is not None:
+        own = _Dask(scheduler)
+    elif count == 1:
+        own = _Here()
+    else:
+        own = _Local(count)
     try:
         yield own
     finally:
@@ -201,10 +210,8 @@ class _Local(_Own):
         self._lifeline.close()
 
 
-def _prepare_worker(lifeline: Any) -> None:
+def _prepare_worker(lifeline: Connection) -> None:
     """Keep a worker to one thread, and end it when its parent lets go of the pipe or dies."""
-    from threadpoolctl import threadpool_limits
-
     for name in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{name}_NUM_THREADS", "1")
     threadpool_limits(1)

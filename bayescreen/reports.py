@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any
 
+from bayescreen.display import Shown
 from bayescreen.errors import InputError
 from bayescreen.files import PathLike, write_text
 from bayescreen.inference.fit import Fit
@@ -24,7 +24,7 @@ PAGES = {
 }
 
 
-def report(result: Any, path: PathLike, **options: Any) -> Path:
+def report(result: Shown, path: PathLike, **options: object) -> Path:
     """Write one HTML page that opens offline, with the verdict first.
 
     Parameters

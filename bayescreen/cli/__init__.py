@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 import sys
 import warnings
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from bayescreen import __version__
 from bayescreen.cli import (
@@ -25,17 +27,34 @@ from bayescreen.cli import (
 from bayescreen.cli.common import plain
 from bayescreen.errors import BayescreenWarning, InputError, SamplerError, WorkerLostError
 
+COMMANDS: dict[str, Callable[..., None]] = {
+    "check": check.command,
+    "fit": fit.command,
+    "lead-time": lead_time.command,
+    "policies": policies.command,
+    "simulate": simulate.command,
+    "compare": compare.command,
+    "study": study.command,
+    "catch-up": catchup.command,
+    "survival": survival.command,
+    "population": population.command,
+}
+
+
+class _Command(TyperCommand):
+    """Typer shows ``<bool>`` beside a switch, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:  # Click's types, which Typer keeps private
+        parameters = super().get_params(ctx)
+        for each in parameters:
+            if isinstance(each, TyperOption) and each.is_flag:
+                each.metavar = ""
+        return parameters
+
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-app.command("fit")(fit.command)
-app.command("check")(check.command)
-app.command("lead-time")(lead_time.command)
-app.command("policies")(policies.command)
-app.command("simulate")(simulate.command)
-app.command("compare")(compare.command)
-app.command("study")(study.command)
-app.command("catch-up")(catchup.command)
-app.command("survival")(survival.command)
-app.command("population")(population.command)
+for name, command in COMMANDS.items():
+    app.command(name, cls=_Command)(command)
 
 
 def _version(wanted: bool) -> None:
@@ -47,12 +66,15 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option(
+            "--version", callback=_version, is_eager=True, metavar="", help="Show the version."
+        ),
     ] = False,
 ) -> None:
     """Estimate the natural history of a cancer from screening data, and compare policies.
 
-    Try: bayescreen fit cnbss
+    Example: bayescreen fit cnbss
     """
 
 

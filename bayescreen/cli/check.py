@@ -1,52 +1,63 @@
 """`bayescreen check`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Annotated
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
 from bayescreen.cli.reading import takes_data
 
+if TYPE_CHECKING:
+    from bayescreen.data import Data
+
+ModelFile = Annotated[
+    str | None,
+    o.flag(
+        "A model file, or a name such as wu2007, to try the data against. Default: none.",
+        "FILE|NAME",
+        o.MODEL,
+    ),
+]
+
+_TOTALS = ("people", "screen_detected", "interval_cancers", "staged", "simulated", "citation")
+
 
 @takes_data()
-def command(
-    found: Any,
-    model: o.Model = None,
-    json: o.Json = False,
-) -> None:
-    """Say how the data were read. With a fixed model, set observed against expected."""
+def command(data: "Data", model: ModelFile = None, json: o.Json = False) -> None:
+    """Say how the data were read.
+
+    With a fully fixed model, also set observed cases against expected ones.
+
+    Example: bayescreen check programme.xlsx --first-age 50 --years-to-next 2
+    """
+    import bayescreen as bs
+    from bayescreen.data import Incidence
     from bayescreen.display import shown
 
-    totals = ("people", "screen_detected", "interval_cancers", "staged", "simulated", "citation")
-    result = {"name": found.name, "kind": found.kind, "log_likelihood": None}
-    result |= {key: getattr(found, key, None) for key in totals} | {"notes": list(found.notes)}
-    result["warnings"] = list(found.warnings)
-    if found.kind == "incidence":
-        result |= {"cases": found.cases, "person_years": found.people}
+    notes, expected, log_likelihood = list(data.notes), None, None
     if model:
-        _against_model(found, model, result)
+        chosen = bs.Model.load(model)
+        if chosen.resolve(chosen.prepare(data)).layout.free.size:
+            notes.append("The data suit the model. It has priors, so nothing is expected yet.")
+        else:
+            expected, log_likelihood = chosen.expected(data), chosen.log_likelihood(data)
     if json:
-        common.print_json(result)
+        document: dict[str, object] = {"name": data.name, "kind": data.kind}
+        document |= {key: getattr(data, key, None) for key in _TOTALS}
+        document |= {"notes": notes, "warnings": data.warnings, "log_likelihood": log_likelihood}
+        if isinstance(data, Incidence):
+            document |= {"cases": data.cases, "person_years": data.people}
+        if expected is not None:
+            document["expected"] = expected
+        common.print_json(document)
         return
-    common.say(repr(found).strip("<>"))
-    if hasattr(found, "table"):
-        common.say(shown(found.table).to_string(index=False, max_rows=24))
-    for note in filter(None, [*result["notes"], found.citation]):
+    common.say(repr(data).strip("<>"))
+    if hasattr(data, "table"):
+        common.say(shown(data.table).to_string(index=False, max_rows=24))
+    for note in filter(None, [*notes, data.citation]):
         common.say(f"- {note}")
-    for warning in found.warnings:
+    for warning in data.warnings:
         common.say(f"Warning: {warning}")
-    if "expected" in result:
+    if expected is not None:
         common.say("\nObserved and expected cases, with 95% predictive intervals")
-        common.say(shown(result["expected"]).to_string(index=False))
-        common.say(f"Log-likelihood: {result['log_likelihood']:.6f}")
-
-
-def _against_model(data: Any, source: str, result: dict[str, Any]) -> None:
-    import bayescreen as bs
-
-    model = bs.Model.load(source)
-    if model.resolve(model.prepare(data)).layout.free.size:
-        result["notes"].append(
-            "The data suit the model. It has priors, so nothing is expected yet."
-        )
-    else:
-        result |= {"log_likelihood": model.log_likelihood(data), "expected": model.expected(data)}
+        common.say(shown(expected).to_string(index=False))
+        common.say(f"Log-likelihood: {log_likelihood:.6f}")

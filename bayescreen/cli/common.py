@@ -1,4 +1,7 @@
-"""Turning arguments into the library's objects, and results into output."""
+"""Turning arguments into the library's objects, and results into output.
+
+The library is imported on use, so that `--help` is quick.
+"""
 
 from __future__ import annotations
 
@@ -10,14 +13,23 @@ import sys
 import textwrap
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from bayescreen.errors import InputError
+from bayescreen.files import check_writable, write_csv
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from bayescreen.data import Schedule
+    from bayescreen.display import Shown
+    from bayescreen.inference.fit import Fit
+    from bayescreen.natural_history.outcomes.sources import Source
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
-def read_source(source: str, draws: Path | None) -> Any:
+def read_source(source: str, draws: Path | None) -> Source:
     """Read SOURCE: a saved fit, a model, or a model with draws."""
     import bayescreen as bs
 
@@ -41,7 +53,7 @@ def items(text: str) -> list[str]:
     return [each.strip() for each in text.split(",")]
 
 
-def schedules(start: str, stop: str, every: str) -> list[Any]:
+def schedules(start: str, stop: str, every: str) -> list[Schedule]:
     """Every combination of `--start`, `--stop` and `--every`."""
     from bayescreen.data import Schedule
 
@@ -75,7 +87,7 @@ def remark(sentences: Iterable[str], prefix: str = "") -> None:
         print(lines, file=sys.stderr)
 
 
-def show(result: Any, document: Any = None) -> None:
+def show(result: Shown, document: object = None) -> None:
     """Print a result's table, or `document` as JSON. Warnings and notes go to standard error."""
     from bayescreen.display import shown
 
@@ -94,17 +106,16 @@ def show(result: Any, document: Any = None) -> None:
 
 
 def show_table(
-    result: Any,
+    result: Shown,
     heading: str,
-    table: Any,
-    brief: Any,
+    table: DataFrame,
+    brief: DataFrame,
     out: Path | None,
     as_json: bool,
-    further: Mapping[str, Any] | None = None,
+    further: Mapping[str, DataFrame] | None = None,
 ) -> None:
     """Print `brief` and any `further` tables, or `table` as JSON, and write that to `out`."""
     from bayescreen.display import shown
-    from bayescreen.files import write_csv
 
     # The rows travel without their context, so they carry the warnings themselves.
     table = table.assign(warning=" ".join(result.warnings))
@@ -123,18 +134,16 @@ def show_table(
 
 def check_out(path: Path | None, overwrite: bool) -> None:
     """Refuse an optional output file before any work is done."""
-    from bayescreen.files import check_writable
-
     if path is not None:
         check_writable(path, overwrite=overwrite)
 
 
-def print_json(document: Any) -> None:
+def print_json(document: object) -> None:
     """Print strict JSON. A table becomes a list of rows; missing and infinite numbers, null."""
     print(json.dumps(_jsonable(document), indent=2, allow_nan=False))
 
 
-def parameters(fit: Any) -> dict[str, Any]:
+def parameters(fit: Fit) -> dict[str, object]:
     """A fit in the form that `--json` prints."""
     return {
         "findings": fit.findings(),
@@ -149,8 +158,10 @@ def parameters(fit: Any) -> dict[str, Any]:
     }
 
 
-def _jsonable(value: Any) -> Any:
-    if hasattr(value, "columns"):
+def _jsonable(value: object) -> object:
+    from pandas import DataFrame
+
+    if isinstance(value, DataFrame):
         value = value.to_dict("records")
     elif hasattr(value, "tolist"):
         value = value.tolist()

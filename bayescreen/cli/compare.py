@@ -1,34 +1,43 @@
 """`bayescreen compare`."""
 
-from typing import Annotated, Any
-
-from typer import Option
+from contextlib import nullcontext
+from typing import TYPE_CHECKING, Annotated
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
 from bayescreen.cli.reading import takes_data
+from bayescreen.files import staged, write_csv
+
+if TYPE_CHECKING:
+    from bayescreen.data import Data
+
+Models = Annotated[
+    list[str],
+    o.flag("A model file, or a name such as hijazy-gamma. Give two or more.", "FILE|NAME", o.MODEL),
+]
 
 
 @takes_data(several=True)
 def command(
-    datasets: list[Any],
-    model: Annotated[list[str], Option(help="A model file or name. Give two or more.")],
-    seed: o.Seed = None,
+    datasets: "list[Data]",
+    model: Models,
     out: o.Folder = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
+    seed: o.Seed = None,
     draws: o.SamplerDraws = 1000,
     tune: o.Tune = None,
     chains: o.Chains = 4,
+    starts: o.Starts = 8,
+    target_accept: o.TargetAccept = None,
 ) -> None:
     """Fit several models and rank them by how well each predicts a person left out.
 
     With --out, also write each fit, the ranking, and lead time by model and averaged over them.
-    """
-    from contextlib import nullcontext
 
+    Example: bayescreen compare cnbss --model hijazy-exponential --model hijazy-gamma
+    """
     import bayescreen as bs
-    from bayescreen.files import staged, write_csv
     from bayescreen.inference.comparison import check_models, distinct_names
     from bayescreen.natural_history.outcomes.standard import standard_lead_times, standard_table
 
@@ -38,8 +47,19 @@ def command(
     saved = [f"fit_{i + 1}.nc" for i in range(len(models))]
     files = [*saved, "comparison.csv", "lead_time.csv"]
     with staged(out, files, overwrite=overwrite) if out else nullcontext() as folder:
-        sampling = {"random_seed": seed, "draws": draws, "tune": tune, "chains": chains}
-        result = bs.compare({name: each.fit(datasets, **sampling) for name, each in models.items()})
+        fits = {
+            name: each.fit(
+                datasets,
+                random_seed=seed,
+                draws=draws,
+                tune=tune,
+                chains=chains,
+                starts=starts,
+                target_accept=target_accept,
+            )
+            for name, each in models.items()
+        }
+        result = bs.compare(fits)
         if folder:
             for name, fit in zip(saved, result.fits.values(), strict=True):
                 fit.save(folder / name)
@@ -47,4 +67,5 @@ def command(
             leads = result.beside(lambda source: standard_table(standard_lead_times(source)))
             write_csv(leads, folder / "lead_time.csv")
     common.show(result, result.summary() if json else None)
-    common.remark([f"Wrote {', '.join(files)} in {out}."] * bool(out))
+    if out:
+        common.remark([f"Wrote {', '.join(files)} in {out}."])

@@ -1,77 +1,94 @@
 """`bayescreen fit`."""
 
 from pathlib import Path
-from typing import Annotated, Any
-
-from typer import Option
+from typing import TYPE_CHECKING, Annotated
 
 from bayescreen.cli import common
 from bayescreen.cli import options as o
 from bayescreen.cli.reading import takes_data
+from bayescreen.errors import InputError
+from bayescreen.files import staged, write_csv
+
+if TYPE_CHECKING:
+    from bayescreen.data import Data
+    from bayescreen.natural_history.model import Model
 
 FILES = ("fit.nc", "summary.csv", "lead_time.csv", "report.html")
 
-
-def _model_flag(text: str, metavar: str | None, *names: str) -> Any:
-    return Option(*names, help=text, metavar=metavar, rich_help_panel="The model")
+ModelFile = Annotated[
+    str | None,
+    o.flag(
+        "A model file, or a named model such as wu2007. The flags below change it. Default: "
+        "lognormal onset, loglogistic sojourn and logistic sensitivity.",
+        "FILE|NAME",
+        o.MODEL,
+    ),
+]
+Onset = Annotated[
+    str | None, o.flag("The age at onset, such as spline. Default: the model's.", "FAMILY", o.MODEL)
+]
+Sojourn = Annotated[
+    str | None, o.flag("The sojourn, such as gamma. Default: the model's.", "FAMILY", o.MODEL)
+]
+Sensitivity = Annotated[
+    str | None,
+    o.flag("The sensitivity, such as constant. Default: the model's.", "FAMILY", o.MODEL),
+]
+Indolent = Annotated[
+    bool, o.switch("--indolent", "Estimate a share that never progresses.", o.MODEL)
+]
+Late = Annotated[bool, o.switch("--late", "Add a late stage, for data with stage.", o.MODEL)]
+By = Annotated[
+    list[str] | None,
+    o.flag(
+        "Let parameters differ by group, such as sex, or only some, such as "
+        "sex:onset,sojourn_median. May be repeated.",
+        "COLUMN[:NAMES]",
+        o.MODEL,
+    ),
+]
+Pooled = Annotated[bool, o.switch("--pooled", "Pool those groups partially.", o.MODEL)]
+Folder = Annotated[Path, o.flag("Where to write files, such as trial-fit.", "FOLDER", o.OUTPUT)]
 
 
 @takes_data(several=True)
 def command(
-    datasets: list[Any],
-    model: o.Model = None,
-    out: Annotated[Path, Option(help="The folder for the results.")] = Path("results"),
-    seed: o.Seed = None,
-    method: o.Method = "nuts",
-    by: Annotated[
-        list[str] | None,
-        Option(
-            metavar="COLUMN[:PARAMETERS]",
-            help="Let parameters differ by group: sex, or sex:onset,sojourn_median.",
-        ),
-    ] = None,
-    pooled: Annotated[bool, Option("--pooled", help="Pool those groups partially.")] = False,
+    datasets: "list[Data]",
+    model: ModelFile = None,
+    onset: Onset = None,
+    sojourn: Sojourn = None,
+    sensitivity: Sensitivity = None,
+    indolent: Indolent = False,
+    late: Late = False,
+    by: By = None,
+    pooled: Pooled = False,
+    out: Folder = Path("results"),
     report: o.Report = True,
-    records: Annotated[bool, Option("--records", help="Keep people's records in fit.nc.")] = False,
+    records: o.Records = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
+    method: o.Method = "nuts",
+    seed: o.Seed = None,
     draws: o.SamplerDraws = 1000,
     tune: o.Tune = None,
     chains: o.Chains = 4,
     sampler: o.Sampler = "nutpie",
     starts: o.Starts = 8,
     target_accept: o.TargetAccept = None,
-    onset: Annotated[
-        str | None, _model_flag("The onset's family, such as spline.", "FAMILY")
-    ] = None,
-    sojourn: Annotated[str | None, _model_flag("The sojourn's, such as gamma.", "FAMILY")] = None,
-    sensitivity: Annotated[
-        str | None, _model_flag("The sensitivity's, such as constant.", "FAMILY")
-    ] = None,
-    indolent: Annotated[
-        bool, _model_flag("Estimate a share that never progresses.", None, "--indolent")
-    ] = False,
-    late: Annotated[
-        bool, _model_flag("Add a late stage, for data with stage.", None, "--late")
-    ] = False,
 ) -> None:
-    """Fit onset, sojourn and sensitivity. Several data sets share their parameters."""
+    """Fit onset, sojourn and sensitivity.
+
+    Several data sets share their parameters.
+
+    Example: bayescreen fit cnbss --sojourn gamma --seed 1 --out results
+    """
     import bayescreen as bs
-    from bayescreen.files import staged, write_csv
     from bayescreen.natural_history.outcomes.standard import standard_lead_times, standard_table
 
-    table = (bs.Model.load(model) if model else bs.Model()).to_dict()
-    families = {"onset": onset, "sojourn": sojourn, "sensitivity": sensitivity}
-    for section, name in families.items():
-        if name is not None and name != table[section]["family"]:
-            table[section] = {"family": name}
-    if indolent and not isinstance(table["sojourn"].get("indolent"), dict):
-        table["sojourn"]["indolent"] = {"between": [0, 1]}
-    if late:
-        table.setdefault("late", {})
-    chosen = bs.Model.from_dict(table)
     if pooled and not by:
-        raise bs.InputError("--pooled goes with --by.")
+        raise InputError("--pooled goes with --by.")
+    families = {"onset": onset, "sojourn": sojourn, "sensitivity": sensitivity}
+    chosen = _changed(bs.Model.load(model) if model else bs.Model(), families, indolent, late)
     for each in by or ():
         name, _, wanted = each.partition(":")
         chosen = chosen.by(name, common.items(wanted) if wanted else None, pooled)
@@ -94,4 +111,19 @@ def command(
         if report:
             bs.report(fit, folder / "report.html", lead_times=leads)
     common.show(fit, common.parameters(fit) if json else None)
-    common.remark([f"Wrote {', '.join(FILES[: 3 + report])} in {out}."])
+    common.remark([f"Wrote {', '.join(FILES if report else FILES[:-1])} in {out}."])
+
+
+def _changed(
+    model: "Model", families: dict[str, str | None], indolent: bool, late: bool
+) -> "Model":
+    """Apply the flags. A family that the model has already keeps its priors."""
+    table = model.to_dict()
+    for section, name in families.items():
+        if name is not None and name != table[section]["family"]:
+            table[section] = {"family": name}
+    if indolent and not isinstance(table["sojourn"].get("indolent"), dict):
+        table["sojourn"]["indolent"] = {"between": [0, 1]}
+    if late:
+        table.setdefault("late", {})
+    return model.from_dict(table)

@@ -1,4 +1,8 @@
-"""Arguments and flags that several commands share, so that they are spelt and explained alike."""
+"""Arguments and flags that several commands share, so that they are spelt and explained alike.
+
+Every flag stands in a group. One that takes a value shows a placeholder, an example ("such as")
+unless the placeholder lists the choices, and its default: Typer's own, or "Default:" in the text.
+"""
 
 from __future__ import annotations
 
@@ -8,63 +12,83 @@ from typing import Annotated
 from typer import Argument, Option
 from typer.models import OptionInfo
 
-_SAMPLING = "Sampling"
+MODEL = "The model"
+SAMPLING = "Sampling"
+SOURCE = "The source"
+SCHEDULES = "Schedules"
+RUNNING = "Where it runs"
+OUTPUT = "Output"
 
-Model = Annotated[str | None, Option(help="A model file, or a named model such as wu2007.")]
-Method = Annotated[str, Option(metavar="nuts|mle", help="Posterior, or maximum likelihood.")]
-Seed = Annotated[int | None, Option(help="Repeats the result.")]
+
+def flag(text: str, metavar: str, panel: str, *names: str) -> OptionInfo:
+    """A flag with its placeholder, in a group of related ones."""
+    return Option(*names, help=text, metavar=metavar, rich_help_panel=panel)
+
+
+def switch(name: str, text: str, panel: str) -> OptionInfo:
+    """A flag that takes no value."""
+    return Option(name, help=text, rich_help_panel=panel)
+
+
+Method = Annotated[str, flag("The posterior, or maximum likelihood.", "nuts|mle", SAMPLING)]
+Seed = Annotated[
+    int | None, flag("Repeats the result, such as 1. Default: a new one.", "N", SAMPLING)
+]
 SamplerDraws = Annotated[
-    int, Option("--draws", help="Draws kept in each chain.", rich_help_panel=_SAMPLING)
+    int, flag("Draws kept in each chain, such as 4000.", "N", SAMPLING, "--draws")
 ]
 Tune = Annotated[
-    int | None,
-    Option(help="Draws for tuning each chain. Default: as needed.", rich_help_panel=_SAMPLING),
+    int | None, flag("Draws to tune each chain, such as 1000. Default: as needed.", "N", SAMPLING)
 ]
-Chains = Annotated[int, Option(help="The number of chains.", rich_help_panel=_SAMPLING)]
-Starts = Annotated[
-    int, Option(metavar="N", help="Points from which modes are sought.", rich_help_panel=_SAMPLING)
-]
+Chains = Annotated[int, flag("The number of chains, such as 2.", "N", SAMPLING)]
+Starts = Annotated[int, flag("Points from which modes are sought, such as 24.", "N", SAMPLING)]
 TargetAccept = Annotated[
     float | None,
-    Option(
-        metavar="RATE",
-        help="NUTS's acceptance rate; 0.99 takes small steps. Default: as needed.",
-        rich_help_panel=_SAMPLING,
+    flag(
+        "NUTS's acceptance rate, such as 0.99 for small steps. Default: as needed.",
+        "RATE",
+        SAMPLING,
     ),
 ]
-Sampler = Annotated[
-    str, Option(metavar="nutpie|pymc", help="Whose NUTS to use.", rich_help_panel=_SAMPLING)
-]
-
-SCHEDULES, OUTPUT = "Schedules", "Output"
-
-
-def flag(text: str, metavar: str, panel: str) -> OptionInfo:
-    """A flag with its placeholder, in a group of related ones."""
-    return Option(help=text, metavar=metavar, rich_help_panel=panel)
-
+Sampler = Annotated[str, flag("Whose NUTS to use.", "nutpie|pymc", SAMPLING)]
 
 Source = Annotated[
     str,
     Argument(metavar="SOURCE", help="A fit.nc, a fully fixed model file, or a model with --draws."),
 ]
 Draws = Annotated[
-    Path | None, Option(metavar="FILE", help="Draws of the model's parameters, such as draws.csv.")
+    Path | None,
+    flag("Draws of the parameters, such as draws.csv. Default: the source's own.", "FILE", SOURCE),
 ]
 Given = Annotated[
     list[str] | None,
-    Option(metavar="COLUMN=VALUE", help="A group or covariate, as sex=Male. May be repeated."),
+    flag("A group or covariate, such as sex=Male. May be repeated.", "COLUMN=VALUE", SOURCE),
 ]
-Start = Annotated[str, flag("Ages at the first screen, such as 45,50.", "AGES", SCHEDULES)]
-Stop = Annotated[str, flag("Ages after which there is no screen, as 69,74.", "AGES", SCHEDULES)]
-Every = Annotated[str, flag("Times between screens, such as 6m,1y,2y.", "TIMES", SCHEDULES)]
-LIFE_TABLE = "us-female, us-male, or a file with age and qx or hazard."
-Interval = Annotated[float, flag("The probability within each interval, as 0.9.", "CHANCE", OUTPUT)]
 
-Folder = Annotated[Path | None, Option("--out", help="The folder for the results.")]
-Csv = Annotated[Path | None, flag("Also write the table, as to table.csv.", "FILE", OUTPUT)]
-Report = Annotated[bool, Option("--report/--no-report", help="Write report.html.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace earlier results.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
-Workers = Annotated[int | None, Option(help="Local processes. Default: one for each core.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Start = Annotated[str, flag("Ages at the first screen, such as 45,50.", "AGES", SCHEDULES)]
+Stop = Annotated[str, flag("No screen after these ages, such as 69,74.", "AGES", SCHEDULES)]
+Every = Annotated[str, flag("Times between screens, such as 6m,1y,2y.", "TIMES", SCHEDULES)]
+LIFE_TABLE = "us-female, us-male, or a file with age and qx or hazard, such as life.csv."
+
+Workers = Annotated[
+    int | None, flag("Local processes, such as 4. Default: one for each core.", "N", RUNNING)
+]
+Scheduler = Annotated[
+    str | None,
+    flag("A Dask scheduler, such as tcp://HOST:8786. Default: this machine.", "ADDRESS", RUNNING),
+]
+
+Interval = Annotated[
+    float, flag("The probability within each interval, such as 0.9.", "CHANCE", OUTPUT)
+]
+Folder = Annotated[
+    Path | None,
+    flag("Where to write files, such as results. Default: nowhere.", "FOLDER", OUTPUT, "--out"),
+]
+Csv = Annotated[
+    Path | None, flag("Also write the table, such as table.csv. Default: no file.", "FILE", OUTPUT)
+]
+Report = Annotated[bool, switch("--report/--no-report", "Write report.html.", OUTPUT)]
+Records = Annotated[bool, switch("--records", "Keep people's records in fit.nc.", OUTPUT)]
+Overwrite = Annotated[bool, switch("--overwrite", "Replace earlier results.", OUTPUT)]
+Json = Annotated[bool, switch("--json", "Print one JSON document and nothing else.", OUTPUT)]

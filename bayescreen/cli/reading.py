@@ -35,9 +35,15 @@ Encoding = Annotated[
 Decimal = Annotated[str | None, _flag("The decimal mark. Default: detected.", ".|,")]
 LateFrom = Annotated[
     str | None,
-    _meaning("The first late stage, such as III or distant; none reads without stage.", "STAGE"),
+    _meaning(
+        "The first late stage, such as III or distant; none reads without stage. "
+        "Default: the data must say early or late.",
+        "STAGE",
+    ),
 ]
-LifeSheet = Annotated[str | None, _life("The sheet or R object, such as 2017-2019.", "NAME")]
+LifeSheet = Annotated[
+    str | None, _life("The sheet or R object, such as 2017-2019. Default: the only one.", "NAME")
+]
 LifeColumn = Annotated[
     list[str] | None, _life("Name a column by hand, such as 'qx=Females qx'.", "OURS=YOURS")
 ]
@@ -107,23 +113,25 @@ def takes_data(several: bool = False) -> Callable[[Command], Command]:
 def _read(
     data: Annotated[
         list[str],
-        Argument(metavar="DATA...", help="A file, the two history files, or an example's name."),
+        Argument(metavar="DATA", help="A file, the two history files, or an example's name."),
     ],
     age: Annotated[
-        str | None, _meaning("The age, if no column has it, such as 55 or 50-59.", "AGE")
+        str | None, _meaning("The age, such as 55 or 50-59. Default: from a column.", "AGE")
     ] = None,
     years_to_next: Annotated[
-        str | None, _meaning("The time to the next screen, such as 2 or 18m.", "TIME")
+        str | None,
+        _meaning("The time to the next screen, such as 2 or 18m. Default: from a column.", "TIME"),
     ] = None,
     previous: Annotated[
         str | None,
-        _meaning("The time since the screen before. Default: the time to the next.", "TIME"),
+        _meaning("The time since the screen before, such as 2. Default: that to the next.", "TIME"),
     ] = None,
     first_age: Annotated[
-        str | None, _meaning("The age at which people are first invited, such as 50.", "AGE")
+        str | None,
+        _meaning("The age of first invitation, such as 50. Default: from a column.", "AGE"),
     ] = None,
     last_age: Annotated[
-        str | None, _meaning("The oldest age in an open band: with 74, 70+ is 70-74.", "AGE")
+        str | None, _meaning("Where an open band like 70+ ends, such as 74. Default: none.", "AGE")
     ] = None,
     age_at: Annotated[
         str | None,
@@ -137,7 +145,7 @@ def _read(
     ] = None,
     late_from: LateFrom = None,
     sheet: Annotated[
-        str | None, _flag("The sheet or R object, if there are several.", "NAME")
+        str | None, _flag("The sheet or R object, such as Table2. Default: the only one.", "NAME")
     ] = None,
     column: Annotated[
         list[str] | None,
@@ -151,7 +159,11 @@ def _read(
     decimal: Decimal = None,
     date_format: Annotated[
         str | None,
-        _flag("Such as %d/%m/%Y; or excel, sas, stata or r for a count of days.", "FORMAT"),
+        _flag(
+            "How dates are written, such as %d/%m/%Y; or excel, sas, stata or r for a count of "
+            "days. Default: detected.",
+            "FORMAT",
+        ),
     ] = None,
 ) -> list[Any]:
     from bayescreen.data.reader import read_all
