@@ -174,7 +174,7 @@ print(f"{people:,} men, 25 screens: {{peak:.0f}} MB at most, {{time.process_time
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def jobs():
+def jobs(**sampling):
     """Calls that every release takes, by name."""
     inputs, uptake = population.Inputs("us-male-1980"), population.Screening(uptake="illustrative")
     fhcrc, umich, yearly = population.FHCRC(), population.UMICH(), bs.Schedule(50, 74, 1)
@@ -183,7 +183,7 @@ def jobs():
     quiet = {"random_seed": 1, "progress": False}
 
     def fit(part, data):
-        return lambda: part.fit(data, random_seed=1, progressbar=False)
+        return lambda: part.fit(data, random_seed=1, progressbar=False, **sampling)
 
     return {
         "FHCRC, yearly": lambda: population.project(fhcrc, yearly, inputs, **quiet),
@@ -204,7 +204,6 @@ def jobs():
 
 def time_job(name):
     """Print a job's CPU-seconds and a fit's least ESS. What is compiled is taken from the disk."""
-    warnings.simplefilter("ignore", bs.BayescreenWarning)
     job, results = jobs()[name], []
     if name.startswith("fit"):
         seconds = cpu_seconds(lambda: results.append(job()))
@@ -222,6 +221,8 @@ def against(release, only):
         for folder in folders:
             environment = os.environ | {"PYTHONPATH": str(folder), "OPENBLAS_NUM_THREADS": "1"}
             command = [sys.executable, __file__, "--job", name]
+            if name.startswith("fit"):
+                subprocess.run([*command, "--compile"], env=environment, check=True)
             done = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE)
             found.append(json.loads(done.stdout))
         (then, *ess_then), (now, *ess_now) = found
@@ -237,8 +238,12 @@ if __name__ == "__main__":
     parser.add_argument("--release", type=Path, help="a folder with an earlier bayescreen in it")
     parser.add_argument("--only", default="", help="with --release: jobs with this in their name")
     parser.add_argument("--job", help=argparse.SUPPRESS)
+    parser.add_argument("--compile", action="store_true", help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.job:
+    warnings.simplefilter("ignore", bs.BayescreenWarning)
+    if arguments.compile:
+        jobs(draws=20, tune=20, starts=1)[arguments.job]()
+    elif arguments.job:
         time_job(arguments.job)
     elif arguments.release:
         against(arguments.release, arguments.only)

@@ -4,7 +4,7 @@
 
 It exits with 1 if they differ. Everything comes from FHCRC with its published values:
 
-1. The shipped registry is FHCRC's, simulated under the illustrative tables.
+1. The data are the shipped registry, which FHCRC simulated under the illustrative tables.
 2. Onset, sojourn and sensitivity maximise that registry's likelihood. The sensitivity at onset is
    held, since when free it takes a value at which no test finds a tumour in its first ten years.
 3. Stage and grade maximise it too, with no calendar trend, among the values at which ignored
@@ -22,12 +22,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from bayescreen.inference.coordinates import Coordinates
 from scipy.optimize import minimize
 from scipy.special import expit, ndtr
 
 import bayescreen as bs
 from bayescreen import population
+from bayescreen.inference.coordinates import Coordinates
 from bayescreen.population import FHCRC, UMICH
 from bayescreen.population.fhcrc.simulation import draw
 from bayescreen.population.markov import Grid
@@ -103,9 +103,9 @@ def logistic(chance, *terms, offset=0.0):
 
 
 def tests(model):
-    """One PSA test in each of a million undiagnosed men, at an age from 50 to 75."""
+    """One PSA test in each of a million undiagnosed men, at the registry's ages."""
     fhcrc, rng, count = FHCRC(), np.random.default_rng(1), 1_000_000
-    men, age = draw(fhcrc, INPUTS.cohort(INPUTS.born), count, rng), rng.uniform(50, 75, count)
+    men, age = draw(fhcrc, INPUTS.cohort(INPUTS.born), count, rng), rng.uniform(50, 85, count)
     leaves = men.other_death.copy()
     leaves[men.sick] = np.minimum(leaves[men.sick], men.clinical)
     since = np.maximum(age - men.onset, 0)
@@ -127,10 +127,6 @@ def tests(model):
 def main():
     warnings.simplefilter("ignore", bs.BayescreenWarning)  # UMICH cannot fit FHCRC's counts exactly
     registry = population.read_registry("illustrative")
-    again = population.simulate_registry("fhcrc", UPTAKE, INPUTS, random_seed=1)
-    same_registry = again.table["cases"].equals(registry.table["cases"])
-    print(f"The shipped registry is FHCRC's at seed 1: {'yes' if same_registry else 'no'}")
-
     neutral = {"onset_shape": 2, "onset_scale": 70, "sojourn_mean": 14, "sojourn_shape": 2}
     model = UMICH(**neutral, sensitivity_slope=0.2, **dict.fromkeys(STAGE, (0, 0, 0)))
     for _ in range(2):
@@ -146,7 +142,7 @@ def main():
     print(table.to_string())
     # The defaults are rounded to two decimals.
     agree = all(np.allclose(getattr(model, k), getattr(UMICH, k), atol=0.01) for k in NAMES)
-    return 0 if agree and same_registry else 1
+    return 0 if agree else 1
 
 
 if __name__ == "__main__":

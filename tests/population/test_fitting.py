@@ -9,7 +9,6 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
-from bayescreen.inference.graphs import interpret, uncompiled
 from scipy import stats
 from scipy.integrate import quad
 from scipy.optimize import minimize
@@ -17,6 +16,7 @@ from scipy.optimize import minimize
 import bayescreen as bs
 from bayescreen import population
 from bayescreen.cli import main
+from bayescreen.inference.graphs import interpret, uncompiled
 from bayescreen.population import FHCRC, UMICH
 from bayescreen.population.rules import gauss
 from tests.population import individuals

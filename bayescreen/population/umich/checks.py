@@ -36,5 +36,5 @@ def mismatch(model: Values, cohort: Cohort, testings: Sequence[Testing]) -> list
         f"UMICH: screening that is ignored changes distant-stage incidence by {worst:+.0%} under "
         "the progression matrix, where it should change nothing. Deaths are corrected for that, "
         "but the benefit rests on a matrix that does not suit the other parameters: estimate it "
-        "with ProgressionModel."
+        "with ProgressionModel under this screening."
     ]

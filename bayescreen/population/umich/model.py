@@ -25,7 +25,7 @@ class UMICH(Values):
     """The UMICH analytic model of prostate cancer.
 
     `progression` and `theta` default to the published estimates. The other defaults are
-    illustrative: they were fitted to a registry simulated with FHCRC.
+    illustrative: ``benchmarks/umich_defaults.py`` derives them from FHCRC.
 
     Parameters
     ----------
