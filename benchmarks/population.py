@@ -204,7 +204,7 @@ def jobs(**sampling):
 
 def time_job(name):
     """Print a job's CPU-seconds and a fit's least ESS. What is compiled is taken from the disk."""
-    job, results = jobs()[name], []
+    job, results = jobs(draws=500, chains=2)[name], []
     if name.startswith("fit"):
         seconds = cpu_seconds(lambda: results.append(job()))
     else:
@@ -242,7 +242,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", bs.BayescreenWarning)
     if arguments.compile:
-        jobs(draws=20, tune=20, starts=1)[arguments.job]()
+        jobs(draws=20, tune=20, chains=1, starts=1)[arguments.job]()
     elif arguments.job:
         time_job(arguments.job)
     elif arguments.release:

@@ -16,8 +16,9 @@ NO_THRESHOLD = (
     "from FHCRC's PSA growth. To use your own, set sensitivity_threshold and "
     "false_positive_threshold."
 )
-#: The most by which ignored screening may change distant-stage incidence without a warning.
-TOLERANCE = 0.05
+#: The most by which the matrix may change distant-stage incidence without a warning. Deaths are
+#: corrected for the gap, and with the defaults one of this size moves the benefit by 6 to 16%.
+TOLERANCE = 0.15
 
 
 def mismatch(model: Values, cohort: Cohort, testings: Sequence[Testing]) -> list[str]:

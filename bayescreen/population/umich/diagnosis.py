@@ -91,14 +91,15 @@ def state_shares(model: Values, age: Array, year: Array, delay: Array, screen: b
     """The chance of each state at diagnosis, along a new first axis."""
     terms = covariates(age, year, delay, screen, model.stage_years)
     effects = zip(*(getattr(model, name) for name in STAGE), strict=True)
-    log_odds = [sum(b * x for b, x in zip(row, terms, strict=True)) for row in effects]
+    # The delay has the most axes, so it is added last.
+    order = np.argsort([np.size(each) for each in terms])
+    log_odds = [sum(row[k] * terms[k] for k in order) for row in effects]
     return np.array(logit_shares(*log_odds))
 
 
-@formula
 def logit_shares(*log_odds: Numbers) -> tuple[Numbers, ...]:
     """Each class's share, from the log odds of all classes but the first against it."""
-    odds = [pt.exp(pt.minimum(each, 300)) for each in log_odds]
+    odds = [np.exp(each.clip(-300, 300)) for each in log_odds]
     first = 1 / sum(odds, start=1)
     return first, *(first * each for each in odds)
 
@@ -135,6 +136,8 @@ class Diagnoses:
         steps = referral.steps[:, None, grid.age]
 
         def biopsy(years: Array) -> Array:
+            if not testing.any:
+                return np.zeros(years.shape)
             by_band = positive(years, model.sensitivity_intercept, model.sensitivity_slope, shift)
             return (by_band * steps).sum(axis=0)
 

@@ -34,7 +34,6 @@ from bayescreen.population.markov import Grid
 from bayescreen.population.registry import Dataset
 from bayescreen.population.registry_part import RegistryPart
 from bayescreen.population.screening import Screening
-from bayescreen.population.umich.checks import TOLERANCE
 from bayescreen.population.umich.diagnosis import Diagnoses
 from bayescreen.population.umich.model import UMICH
 from bayescreen.priors.domain import UNIT
@@ -43,6 +42,8 @@ from bayescreen.priors.prior import Prior
 from bayescreen.quadrature.op import data
 
 _CHANCE = Parameter(UNIT, Prior("Beta", alpha=1, beta=3), "probability")
+#: The most by which the best match may miss a state's cases in the registry without a warning.
+_TOLERANCE = 0.05
 _TARGETS = ("model", "observed")
 
 
@@ -147,12 +148,12 @@ class ProgressionModel(RegistryPart[UMICH]):
         table = pd.DataFrame({"state": STATES, "no screening": none, "ignored screening": ignored})
         gap = abs(ignored / none - 1).max()
         message = f"Ignored screening matches none to within {gap:.1%} in every state."
-        if gap > TOLERANCE:
+        if gap > _TOLERANCE:
             message = (
                 f"Ignored screening still differs from none by {gap:.0%} in one state: no "
                 "progression can reconcile the stage model's screen-detected and clinical cases."
             )
-        verdict = "caution" if gap > TOLERANCE else "pass"
+        verdict = "caution" if gap > _TOLERANCE else "pass"
         return [*super().checks(evidence), Check("ignored screening", verdict, message, table)]
 
     def tables(self, evidence: Evidence) -> dict[str, pd.DataFrame]:

@@ -96,18 +96,22 @@ def follow(
     model: Values, cohort: Cohort, testings: Sequence[Testing], cells_a_year: int = CELLS_A_YEAR
 ) -> Tally:
     """The expected outcomes of one man of a cohort under each scenario."""
-    parts = [_follow(model, cohort, testing, cells_a_year) for testing in testings]
+    parts, mortality = [], None
+    for testing in testings:
+        grid = Grid.of(cells_a_year, LAST_AGE, testing.invitations, np.array([cohort.end]))
+        # Most scenarios share their grid, and so their survival curves.
+        if mortality is None or not np.array_equal(grid.edges, mortality.grid.edges):
+            mortality = Mortality(cohort, grid)
+        parts.append(_follow(model, testing, mortality))
     tally = Tally.empty(len(testings), men=1.0)
     tally.by_state[:] = [by_state for by_state, _ in parts]
     tally.by_age[:] = [by_age for _, by_age in parts]
     return tally
 
 
-def _follow(
-    model: Values, cohort: Cohort, testing: Testing, cells_a_year: int
-) -> tuple[Array, Array]:
-    grid = Grid.of(cells_a_year, LAST_AGE, testing.invitations, np.array([cohort.end]))
-    diagnoses, mortality = Diagnoses(model, grid, cohort.born, testing), Mortality(cohort, grid)
+def _follow(model: Values, testing: Testing, mortality: Mortality) -> tuple[Array, Array]:
+    cohort, grid = mortality.cohort, mortality.grid
+    diagnoses = Diagnoses(model, grid, cohort.born, testing)
     screens = diagnoses.screens
     counted = (grid.middle > cohort.entry) & (grid.middle < cohort.end)
     alive = cohort.life_table.survival(grid.middle, cohort.entry)
@@ -124,7 +128,9 @@ def _follow(
         each @ year_of[screens.cell] for each in (detected, detected - early.sum(axis=2), lead)
     ]
 
-    cases = mortality.after_clinical(clinical) + mortality.after_screen(diagnoses, model.theta)
+    cases = mortality.after_clinical(clinical)
+    if testing.any:
+        cases += mortality.after_screen(diagnoses, model.theta)
     dead = mortality.dead_by(cases)
     unscreened, before, after = diagnoses.undiagnosed()
     undiagnosed = (after + before[1:]) / 2
