@@ -33,3 +33,9 @@ def _close_figures():
     yield
     if "matplotlib.pyplot" in sys.modules:
         sys.modules["matplotlib.pyplot"].close("all")
+
+
+@pytest.fixture(scope="session")
+def fixtures():
+    """The folder of files as each format version wrote them."""
+    return Path(__file__).parent / "fixtures"

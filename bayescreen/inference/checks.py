@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -150,31 +151,40 @@ def convergence(
 
 def second_mode(layout: Layout, peaks: Array, shares: Array) -> Check:
     """Whether another of the posterior's modes, a flat vector each, holds real mass."""
-    real = len(shares) > 1 and shares[1] >= 0.02
-    finding = f"A second mode holds about {shares[1]:.0%} of the mass" if real else ""
-    return _modes(layout, peaks, {"share of mass": shares}, finding)
+    others = {
+        i: f"{'A second' if i == 1 else 'Another'} mode holds about {share:.0%} of the mass"
+        for i, share in enumerate(shares)
+        if i > 0 and share >= 0.02
+    }
+    return _modes(layout, peaks, {"share of mass": shares}, others)
 
 
 def second_maximum(layout: Layout, peaks: Array, heights: list[float]) -> Check:
     """Whether the likelihood has another maximum that the data do not rule out."""
-    gap = heights[0] - heights[1]
-    finding = f"The likelihood has a second peak, {gap:.2f} lower in its log" if gap < _NEAR else ""
-    return _modes(layout, peaks, {"log-likelihood": heights}, finding)
+    others = {
+        i: f"{'A second' if i == 1 else 'Another'} peak is {gap:.2f} lower in log-likelihood"
+        for i, gap in enumerate(heights[0] - np.array(heights))
+        if i > 0 and gap < _NEAR
+    }
+    return _modes(layout, peaks, {"log-likelihood": heights}, others)
 
 
-def _modes(layout: Layout, peaks: Array, weight: dict[str, Any], finding: str) -> Check:
+def _modes(layout: Layout, peaks: Array, weight: dict[str, Any], others: dict[int, str]) -> Check:
     values = {layout.labels[slot]: peaks[:, slot] for slot in layout.free}
     table = pd.DataFrame(weight | values)
-    if not finding:
+    if not others:
         return Check("second mode", "pass", "The search found no second mode of any weight.", table)
-    first, second = _free_on_link(layout, peaks[:2])
-    apart = tuple(list(values)[i] for i in np.argsort(-abs(first - second))[:3])
-    differences = [f"{name} {values[name][1]:.3g} (not {values[name][0]:.3g})" for name in apart]
+    linked, sentences, doubted = _free_on_link(layout, peaks), [], []
+    for i, finding in itertools.islice(others.items(), 3):
+        apart = [list(values)[k] for k in np.argsort(-abs(linked[0] - linked[i]))[:3]]
+        differences = [f"{name} {values[name][i]:.3g} (not {values[name][0]:.3g})" for name in apart]
+        sentences.append(f"{finding}, with {listing(differences)}.")
+        doubted += apart
     message = (
-        f"{finding}, with {listing(differences)}. The estimates describe the first mode, and may "
-        "miss this one. If it is implausible, rule it out with a prior; if not, report both."
+        f"{' '.join(sentences)} The estimates describe the first mode, and may miss any other. If "
+        "one is implausible, rule it out with a prior; if not, report both."
     )
-    return Check("second mode", "caution", message, table, apart)
+    return Check("second mode", "caution", message, table, tuple(dict.fromkeys(doubted)))
 
 
 def on_link(values: Array, domain: Domain) -> Array:

@@ -103,16 +103,16 @@ class Coordinates:
         """Each free variable at some points."""
         return self._free(x)
 
-    def log_prior(self, x: Array) -> tuple[Array, Array]:
-        """The log prior without the offsets of pooled groups; and all that is not likelihood."""
-        top = [
-            rv for rv in self.built.free_RVs if rv.name.removesuffix("_offset") not in self.pooled
-        ]
+    def priors(self) -> Density:
+        """The part of the posterior's density that is not the likelihood."""
+        return Density(self._priors, self.size)
+
+    def log_prior(self, x: Array) -> Array:
+        """The log prior on the variables' own scales, without the offsets of pooled groups."""
+        offsets = [f"{name}_offset" for name in self.pooled]
+        chosen = [each for each in self.built.free_RVs if each.name not in offsets]
         with uncompiled():
-            plain, whole = self._at_points(
-                [self.built.logp(top, jacobian=False), self.built.varlogp]
-            )(x)
-        return plain, whole
+            return self._at_points([self.built.logp(chosen, jacobian=False)])(x)[0]
 
     @property
     def pooled(self) -> list[str]:

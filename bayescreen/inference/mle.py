@@ -137,17 +137,17 @@ def _summary(problem: Problem, top: Maximum, profile: Profile, limits: Array) ->
 
 
 def _opened(ends: list[float], quantity: partial[Array], profile: Profile, limits: Array) -> Array:
-    """A function's end is open too if it was met on an open profile, and still moving there."""
-    found = np.array(ends)
+    """A function's end is open too if it has run far along an open profile, and is running still."""
+    found, inside = np.array(ends), np.array(profile.inside)
     for i, side in np.argwhere(np.isinf(limits)):
-        furthest = max(profile.inside, key=lambda each: (2 * side - 1) * each[i])  # noqa: B023
-        further = furthest + (2 * side - 1) * 5 * profile.scale[i] * (np.arange(len(furthest)) == i)
-        there, beyond = quantity(np.array([furthest, further]))
-        if there > 0 and np.isclose(there, found, rtol=1e-2, atol=0).any():
-            if beyond > 2 * there and there >= quantity(profile.top[None])[0]:
-                found[1] = np.inf
-            elif 0 <= beyond < there / 2 and there <= quantity(profile.top[None])[0]:
-                found[0] = 0.0
+        sign = 2 * side - 1
+        furthest = inside[np.argmax(sign * inside[:, i])]
+        further = furthest + sign * 5 * profile.scale * (np.arange(len(furthest)) == i)
+        at_top, there, beyond = quantity(np.array([profile.top, furthest, further]))
+        if beyond > 2 * there > 20 * at_top > 0:
+            found[1] = np.inf
+        elif 0 <= beyond < there / 2 < at_top / 20:
+            found[0] = 0.0
     return found
 
 

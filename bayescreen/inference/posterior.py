@@ -42,8 +42,8 @@ def by_nuts(problem: Problem, starts: int, settings: Settings) -> Estimate:
     del record["progressbar"]
 
     x = run.x.reshape(-1, coordinates.size)
-    log_prior, not_likelihood = coordinates.log_prior(x)
-    log_likelihood = run.stats["lp"].to_numpy().ravel() - not_likelihood
+    log_prior, priors = coordinates.log_prior(x), coordinates.priors()
+    log_likelihood = run.stats["lp"].to_numpy().ravel() - [priors(each)[0] for each in x]
     values, extra = coordinates.values(x), problem.extra(x)
     found = summarise(
         problem, Draws(values, used.chains, extra, run.stats, log_prior, log_likelihood)
@@ -84,7 +84,7 @@ def from_trace(problem: Problem, trace: compat.Trace) -> Estimate:
     ]
     names, log_prior = [each.name for each in coordinates.built.free_RVs], None
     if set(names) <= set(posterior.data_vars):
-        log_prior = coordinates.log_prior(coordinates.locate(compat.stacked(posterior, names)))[0]
+        log_prior = coordinates.log_prior(coordinates.locate(compat.stacked(posterior, names)))
     stats = None
     if "sample_stats" in compat.groups(trace):
         stats = compat.group(trace, "sample_stats").drop_attrs()

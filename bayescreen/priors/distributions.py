@@ -133,14 +133,13 @@ def describe(rv: Any) -> tuple[str, dict[str, float]]:
     base: Any = getattr(op, "base_rv_op", None)
     if hasattr(base, "ndims_params"):  # pm.Truncated
         *inputs, lower, upper = rv.owner.inputs[: 4 + len(base.ndims_params)]
-        name, own = describe(base.make_node(*inputs).outputs[-1])
+        outputs = base.make_node(*inputs).outputs
+        name, own = describe(next(each for each in outputs if isinstance(each, TensorVariable)))
         ends = {"lower": float(_evaluate(lower)), "upper": float(_evaluate(upper))}
         if name not in BOUNDED:
             return name, own | {key: end for key, end in ends.items() if math.isfinite(end)}
-    elif str(getattr(op, "name", "")).endswith("LogitNormal") and rv.ndim == 0:
-        # PyMC makes this one as a custom distribution, of a new class each time.
-        mu, sigma = _inner_parameters(rv)
-        return "LogitNormal", {"mu": mu, "sigma": sigma}
+    elif type(op).__name__ == "LogitNormal" and rv.ndim == 0:
+        return "LogitNormal", dict(zip(("mu", "sigma"), _inner_parameters(rv), strict=True))
     elif base is None and rv.ndim == 0 and hasattr(op, "dist_params"):
         target = _inner_parameters(rv)
         for name, family in _classes().items():

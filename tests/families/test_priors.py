@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import bayescreen as bs
+from bayescreen.inference.coordinates import Coordinates
 from bayescreen.priors import distributions
 from bayescreen.priors.domain import POSITIVE, REAL, UNIT
 
@@ -67,3 +68,30 @@ def test_a_pymc_distribution_is_a_prior_truncated_to_the_range(variable, expecte
 def test_refuses_a_prior_that_cannot_be_used(prior, message):
     with pytest.raises(bs.InputError, match=message):
         bs.sojourn.Exponential(prior())
+
+
+@pytest.mark.parametrize("name", sorted(distributions._classes()))
+def test_every_pymc_distribution_is_taken_and_sampled_on_the_whole_line(name):
+    arguments = {
+        "Uniform": (0.1, 0.9),
+        "Triangular": (0.1, 0.9, 0.5),
+        "TruncatedNormal": (0.5, 0.3),
+        "Pareto": (2, 0.2),
+    }.get(name)
+    family = getattr(pm, name)
+    for count in range(1, 5):
+        try:
+            variable = family.dist(*(arguments or (0.7, 0.8, 0.9, 0.6)[:count]))
+            break
+        except (TypeError, ValueError):
+            continue
+    model = bs.Model(
+        bs.onset.Weibull(2, 100), bs.sojourn.Exponential(2), bs.sensitivity.Constant(variable)
+    )
+    prior = model.sensitivity.value
+    same = getattr(pm, prior.dist).dist(**dict(prior.arguments))
+    ours, theirs = (pm.logp(each, 0.4).eval(mode="FAST_COMPILE") for each in (same, variable))
+    assert ours == pytest.approx(theirs, rel=1e-5)
+    (support,) = Coordinates.of_priors(model.layout).supports
+    assert support == prior.support(UNIT)
+    assert 0 <= support.lower < support.upper <= 1

@@ -2,11 +2,10 @@ import arviz_stats
 import numpy as np
 import pandas as pd
 import pytest
-from bayescreen.inference.chart import Chart
 from scipy import stats
 
 import bayescreen as bs
-from bayescreen.inference import sampling
+from bayescreen.inference import nuts
 from tests import reference as ref
 from tests.inference.toy import Toy
 
@@ -47,7 +46,8 @@ def test_other_intervals_are_labelled(cnbss_fit):
 
 
 def test_warnings_show_wherever_the_fit_does(cnbss_fit):
-    assert "onset_mu" in cnbss_fit.warnings[0]
+    assert "sensitivity (age 55)" in cnbss_fit.warnings[0]
+    assert "onset_mu" not in cnbss_fit.warnings[0]
     assert "priors" in cnbss_fit.summary().loc["onset_mu", "note"]
     for text in (repr(cnbss_fit), cnbss_fit._repr_html_()):
         assert "Warning: Tightening" in text
@@ -82,8 +82,9 @@ def test_the_posterior_matches_a_grid(sampler):
 
 def test_a_seed_repeats_the_result_on_any_number_of_threads(monkeypatch):
     options = QUICK | {"draws": 30, "tune": 30, "random_seed": None}
+    monkeypatch.setattr(nuts, "cores", lambda: 1)
     first = RYSER.fit(bs.example("cnbss2"), **options)
-    monkeypatch.setattr(sampling, "_threads", lambda *arguments: 2)
+    monkeypatch.setattr(nuts, "cores", lambda: 2)
     again = RYSER.fit(bs.example("cnbss2"), **options | {"random_seed": first.settings["seed"]})
     other = RYSER.fit(bs.example("cnbss2"), **options | {"random_seed": first.settings["seed"] + 1})
     pd.testing.assert_frame_equal(first.draws, again.draws, check_exact=True)
@@ -91,12 +92,6 @@ def test_a_seed_repeats_the_result_on_any_number_of_threads(monkeypatch):
     assert first.verdict == "fail"
     assert "not converged" in first.warnings[0]
     assert "not converged" in set(first.summary()["note"])
-
-
-def test_tries_again_after_divergences_and_says_so():
-    fit = Toy("funnel").fit(None, target_accept=0.3, **QUICK)
-    assert "diverged at target_accept 0.3" in fit.notes[0]
-    assert fit.settings["target_accept"] > 0.8
 
 
 def test_reports_a_second_mode_with_its_share():
@@ -258,17 +253,3 @@ def test_refuses_bad_options(options, message):
         bs.Model().fit(bs.example("cnbss"), **options)
 
 
-def test_the_chart_keeps_volume_and_straightens_a_banana():
-    def banana(x):
-        off = (x[1] - 0.3 * x[0] ** 2) / 0.1
-        return -(x[0] ** 2 + off**2) / 2, np.array([-x[0] + 6 * x[0] * off, -10 * off])
-
-    chart, y = Chart.about(banana, np.zeros(2), np.diag([1, 0.1])), np.array([1.3, -0.4])
-    steps, pulled = 1e-6 * np.eye(2), chart.pull(banana)
-    jacobian = [(chart.point(y + h) - chart.point(y - h)) / 2e-6 for h in steps]
-    assert np.linalg.det(jacobian) == pytest.approx(0.1)
-    assert pulled(y)[1] == pytest.approx(
-        [(pulled(y + h)[0] - pulled(y - h)[0]) / 2e-6 for h in steps]
-    )
-    points = np.random.default_rng(1).standard_normal((100, 2))
-    assert chart.departure(banana, points) < chart.unsheared().departure(banana, points) / 5

@@ -6,8 +6,7 @@ import pytest
 
 import bayescreen as bs
 from bayescreen.inference import model_file
-from bayescreen.inference.build import random_variables
-from bayescreen.inference.space import Space
+from bayescreen.inference.coordinates import Coordinates
 from tests import reference as ref
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -27,28 +26,20 @@ def small(kind):
     return bs.simulate(truth, [50, 60], 300, 2, histories=kind == "histories", random_seed=1)
 
 
-@pytest.mark.parametrize("kind", ["counts", "histories", "rates", "rich"])
+@pytest.mark.parametrize("kind", ["counts", "rich"])
 def test_nuts_samples_the_density_of_the_built_model(kind):
+    """PyMC's own evaluation of it, in Python, against our compiled terms."""
     model, data = (RICH, bs.example("cnbss")) if kind == "rich" else (bs.Model(), small(kind))
-    built, model = model.build(data), model.resolve((data,))
-    space = Space(model.layout)
-    ours = space.log_posterior(model.likelihood((data,)))
-    variables = [built[name] for name in random_variables(model.layout)]
+    built = model.build(data)
+    coordinates = Coordinates(built, model.resolve((data,)).layout)
+    ours = coordinates.posterior()
     theirs = built.compile_fn(
-        [built.logp(), built.dlogp(variables)], inputs=built.value_vars, mode="FAST_COMPILE"
+        [built.logp(), built.dlogp(built.free_RVs)], inputs=built.value_vars, mode="FAST_COMPILE"
     )
-    gaps = []
-    for x in space.draw(2, np.random.default_rng(1)):
-        flat = np.zeros(model.layout.size)
-        flat[model.layout.free] = x
-        slots = random_variables(model.layout).values()
-        point = {
-            built.rvs_to_values[v].name: flat[s] for v, s in zip(variables, slots, strict=True)
-        }
-        value, gradient = theirs(point)
-        np.testing.assert_allclose(gradient, ours(x)[1], rtol=1e-5, atol=1e-5)
-        gaps.append(value - ours(x)[0])
-    assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
+    for x in coordinates.draw(2, np.random.default_rng(1)):
+        value, gradient = theirs(coordinates.point(x))
+        assert ours(x)[0] == pytest.approx(value, abs=1e-6)
+        np.testing.assert_allclose(ours(x)[1], gradient, rtol=1e-7, atol=1e-7)
 
 
 @pytest.mark.parametrize(

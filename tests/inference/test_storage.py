@@ -120,3 +120,24 @@ def test_refuses_what_is_no_fit(tmp_path):
     for name, message in (("other", "not a fit"), ("cut", "damaged"), ("absent", "no such file")):
         with pytest.raises(bs.InputError, match=message):
             bs.load(tmp_path / f"{name}.nc")
+
+
+RELEASED = json.loads((FIXTURES / "fit-format-1-results.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_format_1_fit_gives_the_results_that_it_gave(name):
+    fit, then = bs.load(FIXTURES / f"fit-format-1-{name}.nc"), RELEASED[name]
+    assert fit.summary()["estimate"].to_dict() == then["estimates"]
+    assert fit.verdict == then["verdict"]
+    schedule = bs.Schedule(50, 60, 2)
+    results = {
+        "lead_time": bs.lead_time(fit, schedule, given=then["given"]),
+        "policies": bs.compare_policies(fit, schedule, "us-female", given=then["given"]),
+    }
+    for key, result in results.items():
+        row = result.summary().iloc[0]
+        assert row[list(then[key])].to_dict() == pytest.approx(then[key], rel=1e-6)
+    terms, people = next(fit.pointwise(draws=5))
+    assert list(terms @ people) == pytest.approx(then["pointwise"], rel=1e-9)
+    assert {"sensitivity", "sojourn_median", "lead_time_mean"} < set(fit.findings()["quantity"])

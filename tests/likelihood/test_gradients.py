@@ -24,6 +24,8 @@ MODELS = {
         bs.sojourn.Gamma(covariates="dose"),
         bs.sensitivity.Constant(covariates="year"),
     ),
+    "spline": bs.Model("spline", "exponential"),
+    "staged": bs.Model("gamma", "gamma", late=bs.Late(covariates="dose")).by("sex", "late"),
 }
 
 
@@ -45,6 +47,18 @@ def with_columns(frame, key):
     return frame.assign(sex=np.where(key % 2, "f", "m"), year=2000 + key % 7, dose=key % 5 / 3)
 
 
+def with_stage(data):
+    if data.kind == "counts":
+        late = data.table[["screen_detected", "interval_cancers"]] // 3
+        return bs.read(data.table.join(late.add_suffix("_late")))
+    if data.kind == "rates":
+        parts = [data.table.assign(stage=stage) for stage in ("early", "late", "unknown")]
+        return bs.read(pd.concat(parts))
+    stage = np.array(["early", "late", "unknown"])[data.persons["id"] % 3]
+    case = data.persons["endpoint_type"] != "censored"
+    return bs.read(data.screens, data.persons.assign(stage=np.where(case, stage, "unknown")))
+
+
 @pytest.fixture(scope="module")
 def datasets():
     truth = ref.hijazy("gamma").model()
@@ -64,6 +78,8 @@ def datasets():
 @pytest.mark.parametrize("name", MODELS)
 def test_gradient_matches_finite_differences(datasets, name, kind):
     data = MODELS[name].prepare(datasets[kind])
+    if name == "staged":
+        data = (with_stage(data[0]),)
     coordinates, objective = uncompiled_density(MODELS[name], data)
     prior = coordinates.draw(50, np.random.default_rng(1))
     x, scale = 0.7 * prior.mean(axis=0) + 0.3 * prior[0], prior.std(axis=0)

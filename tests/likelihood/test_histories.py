@@ -41,7 +41,7 @@ def coarse(model, data):
 
 
 def pointwise(model, data, resolution):
-    model = bs.Model(*model.resolve((data,)).disease, resolution=resolution)
+    model = bs.Model.from_dict(model.resolve((data,)).to_dict() | {"resolution": resolution})
     return next(model.likelihood((data,)).pointwise(model.layout.point()[None]))[0][0]
 
 

@@ -1,0 +1,188 @@
+"""The PyMC model is the model: extending it, sampling it elsewhere, and coming back."""
+
+import warnings
+
+import arviz as az
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import bayescreen as bs
+from bayescreen.inference import compiled
+from bayescreen.inference import fit as fit_module
+from bayescreen.inference.coordinates import Coordinates
+from tests import reference as ref
+from tests.likelihood.test_histories import PEOPLE, histories
+
+MODEL = bs.Model(bs.onset.Piecewise(breaks=[45]), "exponential", "constant")
+DATA = bs.example("cnbss2")
+QUIET = {"random_seed": 1, "progressbar": False}
+SCHEDULE = bs.Schedule(55, 60, 1)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    return MODEL.fit(DATA, **QUIET)
+
+
+@pytest.fixture(scope="module")
+def extended():
+    built = MODEL.build(DATA)
+    with built:
+        bias = pm.Normal("bias", 0, 0.1)
+        pm.Normal("outside_study", built["sojourn_mean"] + bias, 0.3, observed=2.1)
+    return MODEL.fit(DATA, built=built, **QUIET)
+
+
+@pytest.fixture(scope="module")
+def idata():
+    with MODEL.build(DATA), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return pm.sample(500, tune=500, chains=2, cores=1, target_accept=0.95, **QUIET)
+
+
+def test_outside_evidence_moves_the_posterior_as_bayes_rule_says(plain, extended):
+    mean = plain.draws["sojourn_mean"]
+    weights = np.exp(-((mean - 2.1) ** 2) / (2 * (0.3**2 + 0.1**2)))
+    row = extended.summary().loc["sojourn_mean"]
+    assert row["estimate"] == pytest.approx(np.average(mean, weights=weights), abs=0.03)
+    assert mean.mean() - row["estimate"] > 0.3
+
+
+def test_an_extended_fit_keeps_its_variables_and_says_that_it_is_one(extended, tmp_path):
+    extended.save(tmp_path / "fit.nc")
+    loaded = bs.load(tmp_path / "fit.nc")
+    assert loaded.extended == ("bias", "outside_study")
+    assert "cannot be rebuilt from the model file alone" in loaded.notes[-1]
+    with h5netcdf.File(tmp_path / "fit.nc") as file:
+        assert "cannot be rebuilt" in file.attrs["bayescreen_note"]
+    pd.testing.assert_frame_equal(loaded.draws, extended.draws)
+    assert loaded.summary(0.5).loc["bias", "upper"] == loaded.draws["bias"].quantile(0.75)
+    assert "outside_study" in bs.report(loaded, tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_extended_model_has_a_maximum_too():
+    built = MODEL.build(DATA)
+    with built:
+        pm.Normal("outside_study", built["sojourn_mean"], 0.01, observed=2.1)
+    row = MODEL.fit(DATA, built=built, method="mle", **QUIET).summary().loc["sojourn_mean"]
+    assert row[["estimate", "lower", "upper"]].tolist() == pytest.approx(
+        [2.1, 2.08, 2.12], abs=2e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        lambda: MODEL.build(bs.example("cnbss2").table.assign(screen_detected=50)),
+        lambda: bs.Model(MODEL.onset, bs.sojourn.Exponential(bs.between(1, 2)), "constant").build(
+            DATA
+        ),
+        lambda: bs.Model(MODEL.onset, "gamma", "constant").build(DATA),
+        lambda: pm.do(MODEL.build(DATA), {"sojourn_mean": 2.0}),
+    ],
+)
+def test_refuses_a_built_model_of_other_data_or_other_priors(other):
+    with pytest.raises(bs.InputError, match="only add to it"):
+        MODEL.fit(DATA, built=other())
+
+
+def test_another_samplers_draws_come_back_as_a_fit(idata, plain, tmp_path):
+    fit = bs.Fit.from_idata(idata, MODEL, DATA)
+    np.testing.assert_array_equal(
+        fit.draws["sojourn_mean"], np.ravel(idata["posterior"]["sojourn_mean"])
+    )
+    ours, theirs = plain.summary(), fit.summary()
+    assert (abs(theirs["estimate"] - ours["estimate"]) < 0.4 * ours["sd"]).all()
+    assert fit.extended == ()
+    fit.save(tmp_path / "fit.nc")
+    bs.report(bs.load(tmp_path / "fit.nc"), tmp_path / "report.html")
+    pd.testing.assert_frame_equal(
+        bs.lead_time(MODEL.with_draws(idata), SCHEDULE).summary(),
+        bs.lead_time(fit, SCHEDULE).summary(),
+    )
+
+
+def test_refuses_draws_of_other_data_or_another_model(idata):
+    with pytest.raises(bs.InputError, match="sampled from other data"):
+        bs.Fit.from_idata(idata, MODEL, DATA.table.assign(screen_detected=50))
+    with pytest.raises(bs.InputError, match="no draws of sojourn_shape"):
+        bs.Fit.from_idata(idata, bs.Model(MODEL.onset, "gamma", "constant"), DATA)
+
+
+def test_draws_carry_what_the_fit_took_from_the_data(cnbss_fit):
+    wanted = bs.lead_time(cnbss_fit, SCHEDULE).summary()
+    for draws in (cnbss_fit.draws, cnbss_fit.idata, cnbss_fit.to_arviz()):
+        found = bs.lead_time(bs.Model().with_draws(draws), SCHEDULE).summary()
+        pd.testing.assert_frame_equal(found, wanted)
+    other = bs.Model(sensitivity=bs.sensitivity.Logistic(reference_age=60))
+    with pytest.raises(bs.InputError, match=r"reference_age 49\.3875, but the model has 60"):
+        other.with_draws(cnbss_fit.draws)
+
+
+def test_draws_carry_groups_and_covariates_too(fixtures):
+    fit = bs.load(fixtures / "fit-format-1-groups.nc")
+    model = bs.Model(
+        bs.onset.Weibull(shape=2, start_age=30),
+        bs.sojourn.Exponential(mean=bs.by("arm", pooled=True)),
+        bs.sensitivity.Logistic(covariates=["year"]),
+    )
+    given = {"arm": "older", "year": 1990}
+    tables = [
+        bs.lead_time(s, SCHEDULE, given=given).summary() for s in (fit, model.with_draws(fit.draws))
+    ]
+    pd.testing.assert_frame_equal(*tables)
+
+
+def test_arviz_summarises_compares_and_plots(plain, extended):
+    both = {"plain": plain.to_arviz(log_likelihood=True), "extended": extended.to_arviz(True)}
+    first = plain.draws.iloc[0]
+    fixed = bs.Model(
+        bs.onset.Piecewise([first.iloc[0]], [45]),
+        bs.sojourn.Exponential(first["sojourn_mean"]),
+        bs.sensitivity.Constant(first["sensitivity_value"]),
+    )
+    terms = both["plain"]["log_likelihood"]["counts"]
+    assert float(terms[0, 0].sum()) == pytest.approx(fixed.log_likelihood(DATA), abs=1e-6)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # five rows are too few for a small Pareto k
+        assert "sojourn_mean" in az.summary(both["plain"]).index
+        assert az.loo(both["plain"]) is not None
+        assert set(az.compare(both).index) == set(both)
+        az.plot_trace(both["plain"])
+
+
+def test_the_log_likelihood_of_many_people_is_thinned_to_fit(fixtures, monkeypatch):
+    fit = bs.load(fixtures / "fit-format-1-histories.nc")
+    whole = fit.to_arviz(log_likelihood=True)["log_likelihood"]["endpoint"]
+    np.testing.assert_allclose(whole.to_numpy().reshape(40, -1), next(fit.pointwise())[0])
+    monkeypatch.setattr(fit_module, "_MOST_TERMS", whole.size // 2)
+    with pytest.warns(bs.BayescreenWarning, match="thinned to 20"):
+        thinned = fit.to_arviz(log_likelihood=True)
+    assert thinned["posterior"].sizes["draw"] == thinned["log_likelihood"].sizes["draw"] == 10
+
+
+def test_the_log_probability_of_histories_is_that_of_the_value_given():
+    model = ref.hijazy("gamma").model()
+    people = [PEOPLE[0], PEOPLE[4], PEOPLE[5]]
+    endpoint = model.build(histories(people))["endpoint"]
+    changed = [
+        (*p[:2], kind, p[3])
+        for p, kind in zip(people, ["clinical", "censored", "censored"], strict=True)
+    ]
+    for value, these in [([2.0, 0, 1], people), ([1.0, 2, 2], changed)]:
+        found = pm.logp(endpoint, np.array(value)).eval(mode="FAST_COMPILE")
+        expected = [ref.hijazy("gamma").history(*person) for person in these]
+        np.testing.assert_allclose(found, expected, atol=1e-3)
+
+
+def test_other_data_and_other_numbers_compile_nothing(cnbss_fit, monkeypatch):
+    monkeypatch.setattr(compiled, "_wrap", lambda *arguments: pytest.fail("compiled again"))
+    model = bs.Model(sojourn=bs.sojourn.LogLogistic(median=bs.between(1, 9)))
+    data = bs.simulate(
+        ref.hijazy("gamma").model(), [41, 57.5, 63], 900, 3, [1, 2, 3], random_seed=1
+    )
+    coordinates = Coordinates(model.build(data), model.resolve((data,)).layout)
+    assert np.isfinite(coordinates.posterior()(coordinates.draw(1, np.random.default_rng(0))[0])[0])

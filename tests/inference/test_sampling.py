@@ -1,0 +1,117 @@
+"""The sampler reaches the tails, keeps every draw, and says what went wrong."""
+
+import subprocess
+import sys
+
+import numpy as np
+import nutpie
+import pytest
+from scipy import stats
+
+import bayescreen as bs
+from bayescreen.errors import SamplerError
+from bayescreen.inference.coordinates import Coordinates
+from bayescreen.inference.transport import Transport, pulled_back
+from tests.inference.toy import Toy
+
+EXACT = bs.Model(
+    bs.onset.Piecewise(bs.Prior("LogNormal", mu=np.log(0.002), sigma=0.7), [35]),
+    bs.sojourn.Exponential(bs.Prior("LogNormal", mu=np.log(2.5), sigma=0.8)),
+    bs.sensitivity.Constant(bs.Prior("Beta", alpha=4, beta=2)),
+)
+
+
+def exact_posterior(table):
+    """The mean sojourn's posterior on a grid. Exponential stages have a closed form."""
+    rate = np.exp(np.linspace(-7.2, -5.2, 70))[:, None, None]
+    mean = np.exp(np.linspace(-0.5, 4.5, 400))[:, None]
+    beta = np.linspace(0.004, 0.996, 125)
+
+    def step(healthy, preclinical, years):
+        arrived = (
+            healthy * rate * (np.exp(-rate * years) - np.exp(-years / mean)) / (1 / mean - rate)
+        )
+        return healthy * np.exp(-rate * years), preclinical * np.exp(-years / mean) + arrived
+
+    total = -(np.log(rate / 0.002) ** 2) / 0.98 - np.log(mean / 2.5) ** 2 / 1.28
+    total, state = total + stats.beta(4, 2).logpdf(beta), step(1.0, 0.0, 10)
+    for people, found, interval in table[
+        ["screened", "screen_detected", "interval_cancers"]
+    ].to_numpy():
+        at_risk, detected = sum(state), beta * state[1]
+        state = step(state[0], state[1] - detected, 1)
+        clinical = at_risk - detected - sum(state)
+        total = total + found * np.log(detected) + interval * np.log(clinical)
+        total += (people - found - interval) * np.log(sum(state)) - people * np.log(at_risk)
+    weights = np.exp(total - total.max()).sum(axis=(0, 2))
+    return mean[:, 0], weights / weights.sum()
+
+
+def test_a_long_thin_tail_gets_its_share_of_the_draws():
+    data = bs.example("cnbss1")
+    means, weights = exact_posterior(data.table)
+    sd, tail = np.sqrt(np.cov(means, aweights=weights, ddof=0)), weights[means > 6].sum()
+    assert (sd, tail) == pytest.approx((0.648, 0.0049), rel=0.02)
+    fits = [EXACT.fit(data, random_seed=seed, progressbar=False) for seed in range(1, 9)]
+    draws = np.concatenate([fit.draws["sojourn_mean"] for fit in fits])
+    assert draws.std() == pytest.approx(sd, rel=0.1)
+    assert 1 / 1.5 < np.mean(draws > 6) / tail < 1.5
+
+
+def test_every_divergence_of_the_final_run_is_kept_and_reported():
+    fit = Toy("funnel").fit(None, target_accept=0.2, random_seed=1, progressbar=False)
+    diverged = int(fit.idata["sample_stats"]["diverging"].sum())
+    assert diverged > 0
+    assert f"{diverged} of the 4,000 draws diverged" in fit.checks["convergence"].message
+    assert (fit.settings["target_accept"], len(fit.draws)) == (0.2, 4000)
+
+
+def test_the_transport_map_has_the_right_jacobian_and_gradient():
+    toy, rng = Toy("funnel"), np.random.default_rng(1)
+    density = Coordinates(toy.build(None), toy.layout).posterior()
+    a = rng.normal(0, 1.3, 500)
+    transport = Transport.learn(density, np.c_[a, np.exp(a) * rng.normal(0, 1.4, 500)], 0.5)
+    y, steps, gradient = np.array([0.7, -1.1]), 1e-6 * np.eye(2), np.empty(2)
+    jacobian = (transport.points(y + steps)[0] - transport.points(y - steps)[0]) / 2e-6
+    assert np.log(abs(np.linalg.det(jacobian))) == pytest.approx(transport.points(y[None])[1][0])
+
+    def pulled(y):
+        return pulled_back(transport, density.addresses, 0.5, y, gradient)
+
+    differences = [(pulled(y + h) - pulled(y - h)) / 2e-6 for h in steps]
+    pulled(y)
+    np.testing.assert_allclose(gradient, differences, rtol=1e-5)
+
+
+def test_a_panic_in_nutpie_becomes_an_error_with_advice(monkeypatch):
+    def panic(*arguments, **options):
+        raise type("PanicException", (BaseException,), {})("called `unwrap()` on a `None` value")
+
+    monkeypatch.setattr(nutpie, "sample", panic)
+    with pytest.raises(SamplerError, match=r"nutpie failed \(called.*--sampler pymc"):
+        Toy("normal").fit(None, progressbar=False)
+
+
+def run(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.strip()
+
+
+def test_an_emptied_or_garbled_cache_file_is_compiled_again(tmp_path):
+    code = "from bayescreen.quadrature.gamma import _digamma; print(round(_digamma(1.0), 6))"
+    environment = {"NUMBA_CACHE_DIR": str(tmp_path), "HOME": str(tmp_path)}
+    assert run(code, **environment) == "-0.577216"
+    for pattern, content in [("*.nbc", b""), ("*.nbi", b""), ("*.nbi", b"\x80\x04garbled")]:
+        (path,) = tmp_path.rglob(pattern)
+        path.write_bytes(content)
+        assert run(code, **environment) == "-0.577216"
+        assert path.stat().st_size > 100
+
+
+def test_a_home_folder_that_cannot_be_written_is_no_obstacle(tmp_path):
+    (tmp_path / "file").touch()  # nobody can make a folder inside a file, not even root
+    code = "import bayescreen as bs; import arviz; print(len(bs.Model().build(bs.example('cnbss')).free_RVs))"
+    assert run(code, HOME=str(tmp_path / "file" / "home"), TMPDIR=str(tmp_path)) == "7"
