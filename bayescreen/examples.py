@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from importlib import resources
+from typing import Any
 
+import pandas as pd
+
+from bayescreen.data import Data, Rates, SurvivalTable, read, survival_table
 from bayescreen.errors import unknown
-
-if TYPE_CHECKING:
-    from bayescreen.data import Counts, Histories, Rates
 
 # Trial -> entry ages, and for each yearly round: screened, screen-detected, interval cancers.
 _CNBSS = {
@@ -26,22 +27,24 @@ _CNBSS_CITATION = (
     "Canadian National Breast Screening Study: Miller, Baines, To and Wall, CMAJ 1992, 147:1459 "
     "and 147:1477. Counts as tabulated by Ryser and colleagues (GitHub mdryser/FH_Duke)."
 )
+_SEER = (
+    "the US National Cancer Institute's SEER 17 registries, 2006-2015, summed from the tables of "
+    "GitHub grailbio-publications/Klein_CSO_Benefit (Apache 2.0)."
+)
 _DRAISMA = (
     "Table I of Draisma and van Rosmalen, 'A note on the catch-up time method for estimating "
     "lead or sojourn time in prostate cancer screening', 2013."
 )
 
 
-def _published(name: str, rows: list[dict[str, Any]], citation: str, *notes: str) -> Any:
-    import pandas as pd
-
-    from bayescreen.data import read
-
+def _published(
+    name: str, rows: list[dict[str, Any]] | pd.DataFrame, citation: str, *notes: str
+) -> Any:
     data = read(pd.DataFrame(rows))
     return replace(data, name=name, citation=citation, notes=(*notes, *data.notes))
 
 
-def _cnbss(name: str, *trials: str) -> Counts:
+def _cnbss(name: str, *trials: str) -> Data:
     rows = [
         {
             "age": _CNBSS[trial][0],
@@ -95,30 +98,69 @@ def _erspc() -> Rates:
     )
 
 
-def _finnish() -> Histories:
+def _finnish() -> Data:
+    # Here and below, a model is imported late so that the published tables load without PyMC.
     from bayescreen.survival.finnish import finnish_simulated
 
     return finnish_simulated()
 
 
+def _shipped(name: str) -> pd.DataFrame:
+    with resources.files("bayescreen.data").joinpath("tables", f"{name}.csv").open() as file:
+        return pd.read_csv(file)
+
+
+def _seer_lung() -> Any:
+    note = "Late is stage III or IV. Lung screening was rare in the United States in these years."
+    return _published("seer-lung", _shipped("seer-lung-incidence"), f"Lung cancer in {_SEER}", note)
+
+
+def _seer_lung_survival() -> SurvivalTable:
+    table = survival_table(_shipped("seer-lung-survival"))
+    note = f"Cause-specific survival from lung cancer, pooled over sexes and stages, in {_SEER}"
+    return replace(table, name="seer-lung-survival", notes=(note, *table.notes))
+
+
+def _seer_lung_trial() -> Data:
+    from bayescreen.natural_history.model import Model
+    from bayescreen.natural_history.outcomes.simulation import simulate
+
+    truth = {
+        "onset": {"family": "weibull", "shape": 5, "scale": 105},
+        "sojourn": {"family": "exponential", "mean": 2},
+        "sensitivity": {"family": "constant", "value": 0.75},
+        "late": {"share": 0.75, "mean": 0.7, "sensitivity": 0.93},
+    }
+    trial = simulate(Model.from_dict(truth), [57, 62, 67, 72], 7000, 3, "1y", random_seed=1)
+    note = (
+        "Simulated, and no real trial: yearly screens of people at high risk, with an early stage "
+        "of 2 years and sensitivity 0.75. Three in four turn late, for 0.7 years at 0.93."
+    )
+    return replace(trial, name="seer-lung-trial", notes=(note,))
+
+
 #: Name -> the function that builds the example.
-EXAMPLES: dict[str, Callable[[], Counts | Histories | Rates]] = {
+EXAMPLES: dict[str, Callable[[], Data | SurvivalTable]] = {
     "cnbss": lambda: _cnbss("cnbss", "CNBSS-1", "CNBSS-2"),
     "cnbss1": lambda: _cnbss("cnbss1", "CNBSS-1"),
     "cnbss2": lambda: _cnbss("cnbss2", "CNBSS-2"),
     "hip": _hip,
     "erspc": _erspc,
     "finnish-simulated": _finnish,
+    "seer-lung": _seer_lung,
+    "seer-lung-trial": _seer_lung_trial,
+    "seer-lung-survival": _seer_lung_survival,
 }
 
 
-def example(name: str) -> Counts | Histories | Rates:
+def example(name: str) -> Any:
     """Load a data set that comes with the package. Its ``citation`` says whom to credit.
 
     Parameters
     ----------
     name : str
-        A key of `EXAMPLES`, such as ``"cnbss"`` (counts) or ``"hip"`` (rates).
+        A key of `EXAMPLES`, such as ``"cnbss"`` (counts), ``"hip"`` (rates) or ``"seer-lung"``
+        (incidence by stage, with ``"seer-lung-survival"`` and the simulated ``"seer-lung-trial"``).
     """
     if name not in EXAMPLES:
         raise unknown("example", name, EXAMPLES)

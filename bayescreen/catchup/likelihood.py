@@ -24,7 +24,7 @@ from bayescreen.data import Rates
 from bayescreen.inference.likelihood import Likelihood, Parameters, Predictions
 from bayescreen.priors.formula import Numbers
 from bayescreen.priors.layout import Layout
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import data, shared
 
 _OUTCOMES = {"screen": "screen-detected", "interval": "interval cancers", "control": "control arm"}
 
@@ -82,7 +82,7 @@ class CatchUpLikelihood(Likelihood):
         classic, catch_up = (rows.expected(cohort(form, parameters)) for form in FORMS)
         expected = is_classic * classic + (1 - is_classic) * catch_up
         expected = pm.Deterministic("expected", expected, dims="row")
-        pm.Poisson("cases", expected, observed=data(self.cases.astype(int)), dims="row")
+        pm.Poisson("cases", expected, observed=shared(self.cases.astype(int)), dims="row")
 
     def expected(self, draws: Array) -> Array:
         """Cases in each row, for each flat vector."""

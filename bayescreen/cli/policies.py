@@ -163,6 +163,10 @@ def _read_survival(
         if late_from or sheet or column or select or weights:
             raise InputError("--late-from and the flags --survival-... need --survival.")
         return None
+    if str(path) == "seer-lung-survival" and not path.exists():
+        from bayescreen.examples import example
+
+        return example(str(path))
     columns = common.pairs(column, "--survival-column")
     rows = reading.selection(select, "--survival-select")
     try:

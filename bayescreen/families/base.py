@@ -215,12 +215,14 @@ class Family:
         owner = next(each for each in type(self).__mro__ if self.formulas[0] in vars(each))
         return bool(vars(owner).get(flag, False))
 
+    def settings(self) -> dict[str, Any]:
+        """What is neither a parameter nor a covariate, such as the ages of the breaks."""
+        others = (*self.parameters(), "covariates")
+        return {key: getattr(self, key) for key in self._keys() if key not in others}
+
     def same_form(self, other: Family) -> bool:
         """Whether another family is this one, with the same settings."""
-        settings = [key for key in self._keys() if key not in (*self.parameters(), "covariates")]
-        return type(other) is type(self) and all(
-            getattr(other, k) == getattr(self, k) for k in settings
-        )
+        return type(other) is type(self) and other.settings() == self.settings()
 
     def to_dict(self) -> dict[str, Any]:
         """This family as a section of a model file."""

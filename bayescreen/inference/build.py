@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
-from bayescreen.inference.likelihood import Likelihood, Parameters
+from bayescreen.inference.likelihood import Parameters
 from bayescreen.priors import distributions
 from bayescreen.priors.layout import Layout, Variable
 from bayescreen.priors.prior import Prior
@@ -22,22 +22,6 @@ def declare(layout: Layout) -> Parameters:
         pm.modelcontext(None).add_coords(variable.coords)
         tensors[name] = _declare(variable, tensors)
     return tensors
-
-
-def observe(likelihood: Likelihood, parameters: Parameters) -> None:  # LEGACY
-    if callable(likelihood):
-        from bayescreen.quadrature.ops import apply
-
-        def scalar(values):  # type: ignore[no-untyped-def]
-            value, gradient = likelihood(values)
-            return np.asarray(value), lambda adjoint: adjoint * gradient
-
-        flat = pt.concatenate([each.ravel() for each in parameters.values()])
-        if type(likelihood).observe is not Likelihood.observe:
-            return likelihood.observe(flat)
-        pm.Potential("log_likelihood", apply(scalar, flat, ()))
-    else:
-        likelihood.observe(parameters)
 
 
 def random_variables(layout: Layout) -> dict[str, Array]:

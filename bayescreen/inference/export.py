@@ -8,7 +8,6 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from bayescreen.arrays import Array
-from bayescreen.inference import build
 from bayescreen.inference.graphs import interpret, uncompiled
 from bayescreen.inference.likelihood import Likelihood
 from bayescreen.priors.layout import Layout
@@ -26,7 +25,7 @@ class Observations:
         self.name, self.dim = "data", "observation"
         flat = pt.dvector("values")
         with uncompiled(), pm.Model(model=None) as built:
-            build.observe(likelihood, layout.split(flat))
+            likelihood.observe(layout.split(flat))
             if built.observed_RVs and not built.potentials:
                 rows: dict[str, pt.TensorVariable] = {}
                 for rv, term in zip(built.observed_RVs, built.logp(sum=False), strict=True):

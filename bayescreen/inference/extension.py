@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import pymc as pm
+from pytensor.graph.utils import MissingInputError
 
 from bayescreen.errors import InputError
 from bayescreen.inference import compat
@@ -33,7 +34,7 @@ def added(extended: pm.Model, plain: Coordinates) -> tuple[str, ...]:
         ours, given = (
             _terms(each, [v.name for v in own], point) for each in (plain.built, extended)
         )
-    except (KeyError, ValueError, IndexError, TypeError, AssertionError):
+    except (MissingInputError, KeyError, ValueError, IndexError, TypeError, AssertionError):
         raise InputError(f"built is of another model or other data. {advice}") from None
     for variable, a, b in zip(own, ours, given, strict=True):
         if not np.isclose(a, b, rtol=1e-9, atol=1e-9, equal_nan=True):

@@ -104,6 +104,13 @@ class Fit(Stored[M], Shown):
         return tuple(c.message for c in sorted(doubts, key=lambda check: check.verdict != "fail"))
 
     @property
+    def divergences(self) -> int | None:
+        """How many draws diverged; None if the sampler does not say."""
+        if "sample_stats" not in self.idata or "diverging" not in self.idata["sample_stats"]:
+            return None
+        return int(self.idata["sample_stats"]["diverging"].sum())
+
+    @property
     def verdict(self) -> str:
         """The worst of the checks' verdicts: ``"pass"``, ``"caution"`` or ``"fail"``."""
         verdicts = {check.verdict for check in self.checks.values()}

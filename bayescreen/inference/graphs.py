@@ -22,6 +22,7 @@ from bayescreen.arrays import Array
 from bayescreen.inference.likelihood import Likelihood, Parameters
 from bayescreen.priors.formula import evaluate
 from bayescreen.priors.layout import Layout
+from bayescreen.quadrature.op import Datum
 
 PYTHON = Mode(linker="py", optimizer=None)
 
@@ -56,7 +57,7 @@ def separate_data(
         if bound or any(each in varying for each in node.inputs):
             varying.update(node.outputs)
             used += node.inputs
-        elif any(map(is_data, node.inputs)):
+        elif isinstance(node.op, Datum) or any(map(is_data, node.inputs)):
             from_data.update(node.outputs)
     fixed = [
         each
@@ -105,8 +106,6 @@ def at_values(
 
 def log_likelihood(layout: Layout, likelihood: Likelihood) -> Callable[[Array], Array]:
     """From flat vectors, one in each row, to the log-likelihood of the PyMC model at each."""
-    if callable(likelihood):  # LEGACY
-        return lambda draws: np.array([likelihood(each)[0] for each in draws])
 
     def total(parameters: Parameters) -> list[TensorVariable]:
         with pm.Model(model=None) as model:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
@@ -61,9 +61,9 @@ class Likelihood(ABC):
     #: What the reader should know about how the data were treated.
     notes: tuple[str, ...] = ()
 
+    @abstractmethod
     def observe(self, parameters: Parameters) -> None:
         """Add the observed variables to the PyMC model in context."""
-        raise NotImplementedError
 
     def predict(self, draws: Array, rng: np.random.Generator) -> Predictions | None:
         """Counts for the predictive check, at these draws or at a thinned lot of them."""

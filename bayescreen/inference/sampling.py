@@ -51,6 +51,8 @@ class Settings:
     chains: int
     target_accept: float | None
     progressbar: bool
+    #: Whether there was a pilot run.
+    pilot: bool = False
 
 
 def sample(
@@ -82,7 +84,7 @@ def sample(
             seed=int(rng.integers(2**31)),
             advance=advance,
         )
-    return run, replace(settings, tune=tune, target_accept=target_accept)
+    return run, replace(settings, tune=tune, target_accept=target_accept, pilot=bool(effort.pilots))
 
 
 def departure(density: Density, transport: Transport, rng: np.random.Generator) -> float:

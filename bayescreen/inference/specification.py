@@ -85,7 +85,7 @@ class Specification(ABC):
         with pm.Model(model=None) as built:
             parameters = build.declare(self.layout)
             self.deterministics(parameters)
-            build.observe(likelihood, parameters)
+            likelihood.observe(parameters)
         return built
 
     def deterministics(self, parameters: Parameters) -> None:  # noqa: B027

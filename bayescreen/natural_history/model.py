@@ -37,6 +37,7 @@ from bayescreen.natural_history.findings import findings
 from bayescreen.natural_history.likelihood.design import Design
 from bayescreen.natural_history.likelihood.joint import Joint, design
 from bayescreen.natural_history.likelihood.resolve import resolve
+from bayescreen.natural_history.methods import describe
 from bayescreen.priors.formula import Numbers
 from bayescreen.priors.groups import Grouped
 from bayescreen.priors.layout import Coords, Layout
@@ -274,6 +275,9 @@ class Model(BaseModel):
         youngest, oldest = _span(evidence)
         # Whole years, so that no one person's age is kept.
         return {"ages": pd.DataFrame({"youngest": [youngest // 1], "oldest": [np.ceil(oldest)]})}
+
+    def methods(self, tables: Tables) -> str:
+        return describe(self.disease, self.form)
 
     def __repr__(self) -> str:
         lines = [f"    {family.section}={family!r}," for family in self.disease]

@@ -24,7 +24,7 @@ from bayescreen.arrays import Array
 from bayescreen.inference.graphs import at_values
 from bayescreen.inference.likelihood import Likelihood, Parameters, Predictions, thin
 from bayescreen.priors.layout import Layout
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import data, shared
 
 #: The expected counts by cell and class, as a graph in a part's parameters.
 Expected = Callable[[Parameters], TensorVariable]
@@ -78,7 +78,7 @@ class Counts(Likelihood):
         if self.known.sum() < self.counts.sum() or (self.known % 1).any():
             pm.Potential("log_likelihood", self._by_cell(mean).sum())
             return
-        cases, dims = data(self.known.astype(int), "cases"), ("cell", "class")
+        cases, dims = shared(self.known.astype(int), "cases"), ("cell", "class")
         model.add_coords({"cell": np.arange(len(self.known)), "class": self.classes})
         if self.conditional:
             shares = mean / mean.sum(axis=1, keepdims=True)

@@ -8,7 +8,6 @@ from __future__ import annotations
 import inspect
 import itertools
 import math
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -18,7 +17,7 @@ from pytensor.tensor import TensorVariable
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError, unknown
 from bayescreen.priors.domain import POSITIVE, REAL, UNIT, Domain
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import shared
 
 Arguments = tuple[tuple[str, float], ...]
 
@@ -93,12 +92,12 @@ def variable(
     """Add a random variable, truncated to `domain`, to the PyMC model in context."""
     import pymc as pm
 
-    family, numbers = _classes()[name], {key: data(value, key) for key, value in arguments}
+    family, numbers = _classes()[name], {key: shared(value, key) for key, value in arguments}
     if not _spills(name, arguments, domain):
         return family(label, **numbers, dims=dims, **_transform(name))
     inside = support(name, arguments) & domain
     lower, upper = (
-        data(end, "bound") if math.isfinite(end) else None for end in (inside.lower, inside.upper)
+        shared(end, "bound") if math.isfinite(end) else None for end in (inside.lower, inside.upper)
     )
     return pm.Truncated(label, family.dist(**numbers), lower=lower, upper=upper, dims=dims)
 
@@ -108,23 +107,6 @@ def _transform(name: str) -> dict[str, Any]:
     from pymc.distributions.transforms import logodds
 
     return {"default_transform": logodds} if name == "LogitNormal" else {}
-
-
-@cache
-def log_density(name: str, keys: tuple[str, ...]) -> Callable[..., tuple[Array, Array]]:
-    """Compile PyMC's log density and its derivative, for vectors of values and of arguments.
-
-    The arguments stay symbolic, so a change of prior or of data never compiles again.
-    """
-    import pymc as pm
-    import pytensor.tensor as pt
-
-    value = pt.dvector("value")
-    arguments = {key: pt.dvector(key) for key in keys}
-    logp = pm.logp(_classes()[name].dist(**arguments), value)
-    outputs = [logp, pt.grad(logp.sum(), value)]
-    compiled = pm.pytensorf.compile([value, *arguments.values()], outputs, mode="NUMBA")
-    return compiled.vm.jit_fn  # free of shared storage, so chains may call it at once
 
 
 def describe(rv: Any) -> tuple[str, dict[str, float]]:

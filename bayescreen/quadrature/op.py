@@ -13,9 +13,10 @@ import pytensor.tensor as pt
 from numba import njit, typeof
 from numpy.typing import ArrayLike
 from pytensor.gradient import DisconnectedType
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, FunctionGraph, Op, node_rewriter
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.rewriting.basic import register_specialize
 
 from bayescreen.arrays import Array
 from bayescreen.quadrature.linking import as_tuple, linked
@@ -32,8 +33,40 @@ def data(values: ArrayLike, name: str = "data") -> TensorVariable:
 
     An axis of length 1 broadcasts only if it is added afterwards, as in ``data(x)[:, None]``.
     """
+    array = np.asarray(values, order="C")
+    return Datum()(pt.constant(array, name, dtype=array.dtype))
+
+
+def shared(values: ArrayLike, name: str = "data") -> TensorVariable:
+    """As `data`, for observed values and priors' arguments, which PyMC wants to see plainly.
+
+    Keep these few: the time that `pm.sample` takes to compile grows steeply with their number.
+    """
     # nutpie tells shared variables apart by name.
     return pytensor.shared(np.asarray(values, order="C"), f"{name}_{next(_NUMBER)}", borrow=True)
+
+
+class Datum(Op):
+    """A constant whose values and shape are hidden, so that the graph around it suits any data."""
+
+    view_map = {0: [0]}  # noqa: RUF012
+
+    def make_node(self, constant: TensorVariable) -> Apply:
+        hidden = pt.tensor(dtype=constant.dtype, shape=(None,) * constant.ndim)
+        return Apply(self, [constant], [hidden])
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = inputs[0]
+
+    def do_constant_folding(self, graph: FunctionGraph, node: Apply) -> bool:
+        return False
+
+
+@register_specialize
+@node_rewriter([Datum])
+def _reveal(graph: FunctionGraph, node: Apply) -> list[TensorVariable]:
+    """When anyone else compiles the model, it is for these data alone."""
+    return node.inputs
 
 
 class Integral:

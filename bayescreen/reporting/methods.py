@@ -28,7 +28,9 @@ def paragraph(fit: Fit[Any]) -> str:
             f"discrepancy (smallest predictive p-value {smallest:.3f})."
         )
     if doubts := [name for name, check in fit.checks.items() if check.verdict != "pass"]:
-        sentences.append(f"The fit drew warnings from these checks: {listing(doubts, _MOST_NAMED)}.")
+        sentences.append(
+            f"The fit drew warnings from these checks: {listing(doubts, _MOST_NAMED)}."
+        )
     versions = fit.settings["versions"]
     sentences.append(
         f"The analysis used bayescreen {versions['bayescreen']}, on PyMC {versions['pymc']} "
@@ -47,7 +49,9 @@ def _priors(layout: Layout, method: str) -> list[str]:
     priors, fixed = [], []
     for variable in layout.variables.values():
         if variable.pooled:
-            priors.append(f"{variable.name} normal about its centre on the log, logit or plain scale")
+            priors.append(
+                f"{variable.name} normal about its centre on the log, logit or plain scale"
+            )
             continue
         same = len(set(variable.specs)) == 1
         names = [variable.name] if same else labels(variable.name, variable.coords)
@@ -70,10 +74,14 @@ def _by_nuts(fit: Fit[Any]) -> list[str]:
     settings, mixing = fit.settings, fit.checks["convergence"].table
     size = f"{settings['chains']} chains of {settings['draws']:,} draws"
     if settings.get("outside"):
-        sampling = f"The posterior was sampled outside bayescreen ({settings['sampler']}), in {size}."
+        sampling = (
+            f"The posterior was sampled outside bayescreen ({settings['sampler']}), in {size}."
+        )
     else:
         whose = {"nutpie": "nutpie's", "pymc": "PyMC's"}[settings["sampler"]]
-        pilot = ", in coordinates learnt from a discarded pilot run" if settings.get("pilot") else ""
+        pilot = (
+            ", in coordinates learnt from a discarded pilot run" if settings.get("pilot") else ""
+        )
         sampling = (
             f"After a search for modes from {settings['starts']} starting points, the posterior "
             f"was sampled with {whose} No-U-Turn Sampler (Hoffman and Gelman 2014){pilot}: {size}, "

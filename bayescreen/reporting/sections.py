@@ -8,7 +8,7 @@ import pandas as pd
 import tomli_w
 
 from bayescreen.inference.fit import Fit
-from bayescreen.reporting import diagnostics
+from bayescreen.reporting import diagnostics, methods
 from bayescreen.reporting.page import Code, Section, Verdict, render
 
 _HEADLINES = {
@@ -28,22 +28,24 @@ def verdict(*fits: Fit) -> Verdict:
     """Whether to believe one or more fits, in plain words."""
     level = next(each for each in ("fail", "caution", "pass") if each in [f.verdict for f in fits])
     reasons = [f"{f.model.title}: {w}" if len(fits) > 1 else w for f in fits for w in f.warnings]
-    if level == "caution" and all("convergence" in fit.checks for fit in fits):
+    sampled = [fit.checks.get("convergence") for fit in fits]
+    if level == "caution" and all(each and each.verdict == "pass" for each in sampled):
         reasons.append("The sampler itself converged.")
     if any(source.simulated for fit in fits for source in fit.provenance):
         reasons.append("The data are simulated.")
     return Verdict(level, _HEADLINES[level], reasons)
 
 
-def estimates(fit: Fit, title: str = "Estimates") -> Section:
-    """The summary table, and what was assumed."""
+def estimates(fit: Fit, title: str = "Findings") -> Section:
+    """The findings, what was assumed, and then the parameters behind them."""
     what = (
-        "Posterior means with 95% equal-tailed intervals. Where a mean may not exist, the note "
-        "says that the median is shown."
+        "Posterior means with 95% equal-tailed intervals; medians where the note says so, since a "
+        "mean may not exist. A finding rests on the prior if other plausible priors would move it."
         if fit.method == "nuts"
-        else "Maximum likelihood estimates with standard errors and 95% profile intervals."
+        else "Maximum likelihood estimates with 95% profile intervals, unless the note says otherwise."
     )
-    return Section(title, [what, fit.overview(), list(fit.notes)])
+    parameters = Section("The parameters behind them", [fit.overview()])
+    return Section(title, [what, fit.leading()[1], list(fit.notes), parameters])
 
 
 def checks(fit: Fit, title: str = "Checks") -> Section:
@@ -57,15 +59,16 @@ def sampler(fit: Fit) -> list[Section]:
     """ArviZ's diagnostics, and prior against posterior. A maximum likelihood fit has neither."""
     if fit.method != "nuts":
         return []
-    divergences = int(fit.idata["sample_stats"]["diverging"].sum())
+    divergences = "An unknown number of" if fit.divergences is None else fit.divergences
+    has_energy = "sample_stats" in fit.idata and "energy" in fit.idata["sample_stats"]
     worst = fit.checks["convergence"].table
     convergence = [
         f"Largest R-hat {worst['r_hat'].max():.3f}; smallest bulk ESS "
-        f"{worst['ess_bulk'].min():,.0f} and tail ESS {worst['ess_tail'].min():,.0f}; "
+        f"{worst['ess_bulk'].min():,.0f} and tail ESS {worst['ess_tail'].min():,.0f}. "
         f"{divergences} divergences. In the rank plot, chains that agree stay near zero. In the "
         "energy plot, the two densities should be about equally wide.",
         diagnostics.plot_ranks(fit) if fit.settings["chains"] > 1 else None,
-        diagnostics.plot_energy(fit),
+        diagnostics.plot_energy(fit) if has_energy else None,
     ]
     overlap = (
         "Where a posterior looks like its prior, the estimate is an assumption and no finding."
@@ -85,17 +88,15 @@ def counts(fit: Fit, title: str = "Observed against predicted") -> list[Section]
     return [Section(title, [check.message, *plots])]
 
 
-def repeat(fit: Fit, title: str = "To repeat this fit") -> Section:
-    """The data, the model, the seed and the versions."""
+def repeat(fit: Fit, title: str = "Methods") -> Section:
+    """A paragraph for a paper; then the data, the model, the seed and the versions."""
     data = []
     for source in fit.provenance:
         totals = ", ".join(f"{n:,} {name.replace('_', ' ')}" for name, n in source.totals.items())
         data += [f"Data: {source}, {source.kind}. {totals}", [*source.notes], source.citation]
     settings = {k: v for k, v in fit.settings.items() if k != "versions" and "seconds" not in k}
-    for name in ("tune", "target_accept"):  # as arguments, they would change the first attempt
-        if name in settings:
-            settings[f"{name} (at the last attempt)"] = settings.pop(name)
     shown = {"method": fit.method} | settings | fit.settings["versions"]
     lines = "\n".join(f"{name} = {value}" for name, value in shown.items())
     model = Code(tomli_w.dumps(fit.model.to_dict()))
-    return Section(title, [*data, "The model:", model, "Settings and versions:", Code(lines)])
+    details = [*data, "The model:", model, "Settings and versions:", Code(lines)]
+    return Section(title, [methods.paragraph(fit), Section("To repeat this fit", details)])

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pymc as pm
 import pytest
@@ -77,8 +79,11 @@ def test_every_pymc_distribution_is_taken_and_sampled_on_the_whole_line(name):
         "Triangular": (0.1, 0.9, 0.5),
         "TruncatedNormal": (0.5, 0.3),
         "Pareto": (2, 0.2),
+        "AsymmetricLaplace": (0.7, 0.8, 0.9),
     }.get(name)
     family = getattr(pm, name)
+    if name == "ExGaussian":
+        family = SimpleNamespace(dist=lambda *unused: pm.ExGaussian.dist(mu=0.3, sigma=0.2, nu=0.4))
     for count in range(1, 5):
         try:
             variable = family.dist(*(arguments or (0.7, 0.8, 0.9, 0.6)[:count]))

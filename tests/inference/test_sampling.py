@@ -73,6 +73,7 @@ def test_the_transport_map_has_the_right_jacobian_and_gradient():
     transport = Transport.learn(density, np.c_[a, np.exp(a) * rng.normal(0, 1.4, 500)], 0.5)
     y, steps, gradient = np.array([0.7, -1.1]), 1e-6 * np.eye(2), np.empty(2)
     jacobian = (transport.points(y + steps)[0] - transport.points(y - steps)[0]) / 2e-6
+    jacobian = np.linalg.solve(transport.root, jacobian.T)  # a constant factor is left out
     assert np.log(abs(np.linalg.det(jacobian))) == pytest.approx(transport.points(y[None])[1][0])
 
     def pulled(y):

@@ -26,7 +26,7 @@ from bayescreen.natural_history.likelihood.design import Design, Setting, add_ro
 from bayescreen.natural_history.likelihood.follow_up import SCREENS, SINCE, FollowUp
 from bayescreen.natural_history.likelihood.records import EARLY, LATE, UNKNOWN, Records, log_chances
 from bayescreen.natural_history.likelihood.strata import Strata
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import data, shared
 from bayescreen.quadrature.surface import CLINICAL, PRECLINICAL, UNDIAGNOSED
 
 #: The codes of the observed variable.
@@ -73,7 +73,7 @@ class HistoriesDesign(Design):
 
     def observe(self, strata: Strata, suffix: str) -> None:
         """Observe each person's type of endpoint, coded as in `ENDPOINTS`."""
-        recorded = data(self.records.state.astype(float), "endpoint")
+        recorded = shared(self.records.state.astype(float), "endpoint")
         setting, layout = Setting(strata.disease, strata.resolution), strata.disease.layout
         flat = pt.concatenate([strata.parameters[name].ravel() for name in layout.variables])
 

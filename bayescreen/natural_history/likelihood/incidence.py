@@ -24,7 +24,7 @@ from bayescreen.natural_history.likelihood.cohorts import NONE, Cohorts
 from bayescreen.natural_history.likelihood.design import Setting, add_rows, late_among
 from bayescreen.natural_history.likelihood.poisson import PoissonDesign
 from bayescreen.natural_history.likelihood.strata import Strata
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import data, shared
 
 
 class IncidenceDesign(PoissonDesign):
@@ -73,7 +73,7 @@ class IncidenceDesign(PoissonDesign):
     def observe(self, strata: Strata, suffix: str) -> None:
         row = add_rows(f"row{suffix}", len(self.table))
         for name, (family, arguments) in self.distributions(strata).items():
-            family(f"{name}{suffix}", **arguments, observed=data(getattr(self, name)), dims=row)
+            family(f"{name}{suffix}", **arguments, observed=shared(getattr(self, name)), dims=row)
 
     def predict(self, setting: Setting, draws: Array, rng: np.random.Generator) -> Predictions:
         def outputs(strata: Strata) -> list[TensorVariable]:

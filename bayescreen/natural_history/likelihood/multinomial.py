@@ -33,7 +33,7 @@ from bayescreen.natural_history.likelihood.design import (
     late_among,
 )
 from bayescreen.natural_history.likelihood.strata import Strata
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import data, shared
 
 OUTCOMES = ("screen-detected", "interval cancers", "neither")
 _CASES = ["screen_detected", "interval_cancers"]
@@ -85,13 +85,13 @@ class MultinomialDesign(Design):
         row = add_rows(f"row{suffix}", len(self.table))
         pm.modelcontext(None).add_coords({"outcome": OUTCOMES})
         p = pm.Deterministic(f"probability{suffix}", p, dims=(row, "outcome"))
-        observed = data(self.counts, "counts")
+        observed = shared(self.counts, "counts")
         pm.Multinomial(
             f"counts{suffix}", data(self.screened), p, observed=observed, dims=(row, "outcome")
         )
         if late_share:
             pm.modelcontext(None).add_coords({"case": OUTCOMES[:2]})
-            known, late = data(self.with_stage), data(self.late, "late")
+            known, late = data(self.with_stage), shared(self.late, "late")
             pm.Binomial(f"late{suffix}", known, *late_share, observed=late, dims=(row, "case"))
 
     def predict(self, setting: Setting, draws: Array, rng: np.random.Generator) -> Predictions:

@@ -29,7 +29,7 @@ from bayescreen.natural_history.likelihood.design import (
     late_among,
 )
 from bayescreen.natural_history.likelihood.strata import Strata
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import data, shared
 
 
 class PoissonDesign(Design):
@@ -72,9 +72,9 @@ class PoissonDesign(Design):
         expected, *late_share = self.expected(strata)
         row = add_rows(f"row{suffix}", len(self.table))
         expected = pm.Deterministic(f"expected{suffix}", expected, dims=row)
-        pm.Poisson(f"cases{suffix}", expected, observed=data(self.cases, "cases"), dims=row)
+        pm.Poisson(f"cases{suffix}", expected, observed=shared(self.cases, "cases"), dims=row)
         if late_share:
-            known, late = data(self.with_stage), data(self.late, "late")
+            known, late = data(self.with_stage), shared(self.late, "late")
             pm.Binomial(f"late{suffix}", known, *late_share, observed=late, dims=row)
 
     def predict(self, setting: Setting, draws: Array, rng: np.random.Generator) -> Predictions:
