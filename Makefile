@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint notebooks wheel
+.PHONY: demo test lint docs notebooks wheel
 
 demo: $(VENV)/.base
 	$(BIN)/bayescreen fit cnbss --seed 1 --out demo --overwrite
@@ -17,10 +17,15 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+# A broken link, or a docstring that disagrees with its signature, is an error.
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
+
 notebooks: $(VENV)/.dev
 	$(BIN)/pytest -n 2 -m notebook tests/test_notebooks.py
 
-# Installs a wheel outside the checkout, and fits a named model there.
+# Installs a wheel outside the checkout, then fits a named model and checks the types there.
 wheel: $(VENV)/.dev
 	$(BIN)/pytest -m wheel tests/test_wheel.py
 
@@ -33,4 +38,8 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	touch $@ $(VENV)/.base
+
+$(VENV)/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[docs]"
 	touch $@ $(VENV)/.base

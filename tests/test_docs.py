@@ -1,12 +1,15 @@
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
 import bayescreen as bs
+from bayescreen.cli import app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A block that follows a line ending in `name.toml`: is written to that file.
 BLOCK = re.compile(r"(?:`([\w-]+\.toml)`:\n\n)?```(python|toml)\n(.*?)```", re.DOTALL)
 
@@ -31,6 +34,15 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), (page.name, target)
 
 
-def test_the_api_page_has_every_public_name():
-    text = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in bs.__all__ if getattr(bs, name) and f"bs.{name}" not in text] == []
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text("utf-8") for page in PAGES if page.parent.name == "reference")
+    assert set(bs.__all__) <= set(re.findall(r"^::: bayescreen\.(\w+)$", text, re.MULTILINE))
+    assert set(bs.population.__all__) <= set(re.findall(r"- (\w+)$", text, re.MULTILINE))
+
+
+def test_commands_in_the_guide_to_choosing_are_accepted():
+    commands = get_command(app).commands
+    lines = re.findall(r"`bayescreen ([^`]+)`", (ROOT / "docs" / "choosing.md").read_text("utf-8"))
+    assert len(lines) > 10
+    for name, *arguments in map(shlex.split, lines):
+        assert commands[name].make_context(name, arguments).params
