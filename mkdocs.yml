@@ -35,7 +35,10 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            filters: ["!^_"]
+            filters: # what is private, and what only the package itself calls
+              - "!^_"
+              - "!^(any|at_draw|chain|cohorts?|compliance|detected|form|from_dict|hazards)$"
+              - "!^(in_order|of|overview|parts|support|testing|to_dict|transitions|used)$"
             members_order: source
             merge_init_into_class: true
             separate_signature: true
@@ -51,25 +54,25 @@ plugins:
 # index.md is the README. It, CONTRIBUTING.md and the notebooks are added by the hooks.
 nav:
   - Start:
-      - index.md
-      - choosing.md
-      - programme.md
+      - Overview: index.md
+      - Which model?: choosing.md
+      - A programme's table: programme.md
       - glossary.md
   - Data:
-      - data.md
-      - registries.md
+      - Screening data: data.md
+      - Registries: registries.md
       - files.md
   - The main model:
       - models.md
       - report.md
       - outcomes.md
       - deaths.md
-      - studies.md
+      - Simulation and studies: studies.md
       - baclava.md
   - Further models:
-      - catch-up.md
+      - Trial rates: catch-up.md
       - survival.md
-      - population.md
+      - Population models: population.md
   - Reference:
       - api.md
       - reference/data.md

@@ -6,7 +6,7 @@ import pytest
 from typer.main import get_command
 
 import bayescreen as bs
-from bayescreen.cli import app
+from bayescreen.cli import app, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -26,6 +26,20 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(compile(text, page.name, "exec"), namespace)
     assert "bs" in namespace
+
+
+def test_the_programme_guide_runs_and_recovers_its_truth(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "programme.md").read_text("utf-8")
+    ((name, _, text),) = BLOCK.findall(page)
+    Path(name).write_text(text, "utf-8")
+    for line in re.findall(r"^bayescreen (.*)", page, re.MULTILINE):
+        with pytest.raises(SystemExit) as exited:
+            main(shlex.split(line))
+        assert not exited.value.code, line
+    table = bs.load("results/fit.nc").summary(0.999)
+    for name, true in {"sojourn_mean": 3.5, "sensitivity_value": 0.8}.items():
+        assert table.loc[name, "lower"] < true < table.loc[name, "upper"]
 
 
 def test_links_lead_somewhere():

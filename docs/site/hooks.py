@@ -16,6 +16,7 @@ from nbconvert import MarkdownExporter
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("notebooks/*.ipynb"))
+NOTEBOOKS.sort(key=lambda path: "tutorial" not in path)
 
 _LINK = re.compile(r"(?<=\]\()(?!\w+:|#)[^)#\s]+")
 _MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
