@@ -50,6 +50,7 @@ def test_fits_a_named_model(python, site, tmp_path):
     assert str(site) in python(
         "-c", "from bayescreen.inference import model_file; print(model_file.FOLDER)"
     )
+    python("-c", "import bayescreen as bs; bs.Study.load('hijazy-norway')")
     command = "-m bayescreen fit cnbss --model wu2007 --draws 100 --tune 100 --seed 1 --json"
     assert 1 < json.loads(python(*command.split()))["parameters"]["sojourn_median"]["estimate"] < 3
     assert (tmp_path / "results" / "report.html").exists()
