@@ -1,4 +1,4 @@
-"""Lead time, policies and simulation, each against the fit that it follows.
+"""Lead time, policies and simulation, in CPU-seconds, each against the fit that it follows.
 
 python benchmarks/outcomes.py
 python benchmarks/outcomes.py deaths    # policies with deaths and costs, against those without
@@ -36,8 +36,8 @@ COSTS = {
 
 
 def timed(job: Callable[[], Any]) -> tuple[Any, float]:
-    began = time.perf_counter()
-    return job(), time.perf_counter() - began
+    began = time.process_time()
+    return job(), time.process_time() - began
 
 
 def policies(path: str, count: str) -> None:
@@ -101,10 +101,9 @@ def main() -> None:
     bs.compare_policies(warm_up, schedules, "us-female")
 
     fit, fitting = timed(lambda: model.fit(data, random_seed=1))
-    sampling = fit.settings["sampling_seconds"]
-    print(f"warm CNBSS fit: {fitting:.1f} s, of which sampling {sampling:.1f} s")
+    print(f"warm CNBSS fit: {fitting:.1f} s")
     _, seconds = timed(lambda: bs.lead_time(fit, schedules).summary())
-    print(f"lead time, 4,000 draws × 5: {seconds:.1f} s, {seconds / sampling:.2f} of the sampling")
+    print(f"lead time, 4,000 draws × 5: {seconds:.1f} s, {seconds / fitting:.2f} of the fit")
     curves = fit.model.disease.curves(fit.values)
     lead_moments(curves[:2], schedules)
     _, quick = timed(lambda: lead_moments(curves, schedules))
@@ -124,9 +123,8 @@ def main() -> None:
         bs.sojourn.Gamma(2.5, 6.25),
         bs.sensitivity.Logistic(1.4, 0.05, 52),
     )
-    trial, seconds = timed(lambda: bs.simulate(truth, "40-64", 10_000, 10, random_seed=1))
-    sampling = bs.Model(sojourn="gamma").fit(trial, random_seed=1).settings["sampling_seconds"]
-    print(f"simulating 250,000 × 10: {seconds:.2f} s, {seconds / sampling:.3f} of their sampling")
+    _, seconds = timed(lambda: bs.simulate(truth, "40-64", 10_000, 10, random_seed=1))
+    print(f"simulating 250,000 × 10: {seconds:.2f} s, {seconds / fitting:.2f} of the fit")
 
 
 if __name__ == "__main__":

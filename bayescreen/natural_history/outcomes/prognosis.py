@@ -13,7 +13,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -69,6 +69,8 @@ class Prognosis:
         cls, survival: SurvivalTable, hazard_ratio: HazardRatio | None, staged: bool, seed: int
     ) -> Prognosis:
         """Join a table and a hazard ratio, for a model with or without stages."""
+        if survival.name == "DataFrame":
+            survival = replace(survival, name="the survival table given")
         if survival.staged and not staged:
             raise InputError(
                 f"{survival.name} has survival by stage, but the model has no late stage. Fit a "
@@ -90,7 +92,7 @@ class Prognosis:
         ratio, source = _read_ratio(hazard_ratio, inputs.generator(seed, "hazard ratio"))
         warnings = [*survival.warnings, *_doubts(survival, hazard[0], years, hazard_ratio)]
         assumptions = _assumptions(survival, ratio, source, count > 1)
-        notes = tuple(f"{survival.name}: {note}" for note in survival.notes)
+        notes = tuple(f"From {survival.name}: {note}" for note in survival.notes)
         return cls(years, starts[1:], hazard, ratio, assumptions, tuple(warnings), notes)
 
 
