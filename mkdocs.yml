@@ -16,7 +16,7 @@ theme:
   name: material
   font: false
   palette: { primary: blue grey, accent: blue }
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]
 extra: { generator: false }
 extra_css: [site/style.css]
 

@@ -20,7 +20,8 @@ def command(
         o.flag("Those who are diagnosed by this age, such as 85. Default: stop.", "AGE", _WHOM),
     ] = None,
     life_table: Annotated[
-        str | None, o.flag(f"Or those diagnosed in life: {o.LIFE_TABLE}", "NAME|FILE", _WHOM)
+        str | None,
+        o.flag(f"Or those diagnosed in life: {o.LIFE_TABLE} Default: none.", "NAME|FILE", _WHOM),
     ] = None,
     life_sheet: reading.LifeSheet = None,
     life_column: reading.LifeColumn = None,
@@ -42,7 +43,7 @@ def command(
 ) -> None:
     """Give the lead time, in years, under each schedule.
 
-    Try: bayescreen lead-time fit.nc --start 50 --stop 74 --every 1y,2y
+    Example: bayescreen lead-time fit.nc --start 50 --stop 74 --every 1y,2y
     """
     import bayescreen as bs
 

@@ -25,21 +25,24 @@ def _survival(text: str, metavar: str) -> OptionInfo:
 
 def command(
     source: o.Source,
-    life_table: Annotated[
-        str, Option(help=f"Deaths from other causes: {o.LIFE_TABLE}", metavar="NAME|FILE")
-    ],
+    life_table: Annotated[str, o.flag(o.LIFE_TABLE, "NAME|FILE", "Deaths from other causes")],
     start: o.Start = "50",
     stop: o.Stop = "74",
     every: o.Every = "1y,2y",
     specificity: Annotated[
-        float | None, o.flag("Such as 0.9; adds false positives.", "CHANCE", o.SCHEDULES)
+        float | None,
+        o.flag("Such as 0.9; adds false positives. Default: none.", "CHANCE", o.SCHEDULES),
     ] = None,
     attendance: Annotated[
         float, o.flag("The chance of attending each screen, such as 0.8.", "CHANCE", o.SCHEDULES)
     ] = 1.0,
     survival: Annotated[
         Path | None,
-        _deaths("Survival after diagnosis, with years and survival; adds deaths averted.", "FILE"),
+        _deaths(
+            "A table of years and survival after diagnosis, such as survival.csv; adds deaths "
+            "averted. Default: none.",
+            "FILE",
+        ),
     ] = None,
     hazard_ratio: Annotated[
         str | None,
@@ -58,15 +61,22 @@ def command(
         ),
     ] = None,
     costs: Annotated[
-        Path | None, _deaths("A TOML file of costs and disutilities; adds ICERs.", "FILE")
+        Path | None,
+        _deaths("Costs and disutilities, such as costs.toml; adds ICERs. Default: none.", "FILE"),
     ] = None,
-    seed: Annotated[int, _deaths("For the draws of uncertain survival and costs.", "N")] = 0,
+    seed: Annotated[
+        int, _deaths("For the draws of uncertain survival and costs, such as 1.", "N")
+    ] = 0,
     late_from: Annotated[
         str | None,
-        _survival("The first late stage, such as III or distant; none gives one curve.", "STAGE"),
+        _survival(
+            "The first late stage, such as III or distant; none gives one curve. "
+            "Default: the table must say early or late.",
+            "STAGE",
+        ),
     ] = None,
     survival_sheet: Annotated[
-        str | None, _survival("The sheet or R object, if there are several.", "NAME")
+        str | None, _survival("The sheet or R object, such as Lung. Default: the only one.", "NAME")
     ] = None,
     survival_column: Annotated[
         list[str] | None, _survival("Name a column by hand, such as survival=CSS.", "OURS=YOURS")
@@ -75,7 +85,12 @@ def command(
         list[str] | None, _survival("Read only these rows, such as Sex=Male.", "COLUMN=VALUE")
     ] = None,
     survival_weights: Annotated[
-        Path | None, _survival("Cases by stage, to pool the stages of a table with no n.", "FILE")
+        Path | None,
+        _survival(
+            "Cases by stage, such as incidence.csv, to pool the stages of a table with no n. "
+            "Default: none.",
+            "FILE",
+        ),
     ] = None,
     life_sheet: reading.LifeSheet = None,
     life_column: reading.LifeColumn = None,
@@ -84,7 +99,12 @@ def command(
     given: o.Given = None,
     reference: Annotated[
         str | None,
-        o.flag("Give differences from this policy: its row from 1, or none.", "ROW", o.OUTPUT),
+        o.flag(
+            "Give differences from the policy in this row, such as 2; none is no screening. "
+            "Default: no differences.",
+            "ROW",
+            o.OUTPUT,
+        ),
     ] = None,
     by_screen: Annotated[
         bool, Option("--by-screen", help="Give a row for each screen.", rich_help_panel=o.OUTPUT)
@@ -92,14 +112,15 @@ def command(
     interval: o.Interval = 0.95,
     out: o.Csv = None,
     report: Annotated[
-        Path | None, o.flag("Also write a report, such as policies.html.", "FILE", o.OUTPUT)
+        Path | None,
+        o.flag("Also write a report, such as policies.html. Default: none.", "FILE", o.OUTPUT),
     ] = None,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
 ) -> None:
     """Compare every combination of start, stop and interval, per 1,000 people.
 
-    Try: bayescreen policies fit.nc --life-table us-female --start 45,50 --every 1y,2y
+    Example: bayescreen policies fit.nc --life-table us-female --start 45,50 --every 1y,2y
     """
     import bayescreen as bs
     from bayescreen.natural_history.outcomes import overview

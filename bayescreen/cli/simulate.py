@@ -22,12 +22,14 @@ def command(
     out: Annotated[Path, o.flag("The CSV file to write, such as trial.csv.", "FILE", o.OUTPUT)],
     ages: Annotated[
         str | None,
-        _design("Ages at entry, or a programme's ages: 45,55 or 50-69. Default: 40-64.", "AGES"),
+        _design("Ages at entry, or a programme's, such as 45,55 or 50-69. Default: 40-64.", "AGES"),
     ] = None,
-    people: Annotated[int, _design("People of each entry age.", "N")] = 10_000,
-    rounds: Annotated[int | None, _design("Screens offered in a trial. Default: 10.", "N")] = None,
+    people: Annotated[int, _design("People of each entry age, such as 5000.", "N")] = 10_000,
+    rounds: Annotated[
+        int | None, _design("Screens offered in a trial, such as 5. Default: 10.", "N")
+    ] = None,
     every: Annotated[
-        str, _design("The time after each screen: 18m, or one for each, as 1y,2y,2y.", "TIMES")
+        str, _design("The time after each screen, such as 18m; or one for each: 1y,2y,2y.", "TIMES")
     ] = "1y",
     attendance: Annotated[
         float, _design("The chance of attending each later screen, such as 0.8.", "CHANCE")
@@ -44,19 +46,24 @@ def command(
         ),
     ] = False,
     first_age: Annotated[
-        int | None, o.flag("In place of --ages: the youngest, such as 50.", "AGE", _PROGRAMME)
+        int | None, o.flag("The youngest age, such as 50. Default: from --ages.", "AGE", _PROGRAMME)
     ] = None,
     last_age: Annotated[
-        int | None, o.flag("And the oldest, such as 69.", "AGE", _PROGRAMME)
+        int | None, o.flag("The oldest, such as 69. Default: from --ages.", "AGE", _PROGRAMME)
     ] = None,
     band: Annotated[
-        int | None, o.flag("Years of age in each row. Default: 5.", "YEARS", _PROGRAMME)
+        int | None, o.flag("Years of age in each row, such as 10. Default: 5.", "YEARS", _PROGRAMME)
     ] = None,
     histories: Annotated[
         bool, Option("--histories", help="Write people, not counts.", rich_help_panel=o.OUTPUT)
     ] = False,
     truth: Annotated[
-        Path | None, o.flag("Also write each person's hidden truth here.", "FILE", o.OUTPUT)
+        Path | None,
+        o.flag(
+            "Write each person's hidden ages, such as truth.csv. Default: no file.",
+            "FILE",
+            o.OUTPUT,
+        ),
     ] = None,
     given: o.Given = None,
     seed: o.Seed = None,
@@ -65,7 +72,7 @@ def command(
 ) -> None:
     """Simulate a screening trial or a running programme, person by person.
 
-    Try: bayescreen simulate truth.toml --programme --ages 50-69 --every 2y --out table.csv
+    Example: bayescreen simulate truth.toml --programme --ages 50-69 --every 2y --out table.csv
     """
     from bayescreen.files import write_csv
     from bayescreen.natural_history.outcomes.simulation import Options, simulate

@@ -4,6 +4,7 @@ Pages link to each other as they lie in the repository, so that the links also w
 """
 
 import html
+import logging
 import posixpath
 import re
 from pathlib import Path
@@ -18,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted(path.relative_to(ROOT).as_posix() for path in ROOT.glob("notebooks/*.ipynb"))
 NOTEBOOKS.sort(key=lambda path: "tutorial" not in path)
 
+_LOG = logging.getLogger("mkdocs.hooks")
 _LINK = re.compile(r"(?<=\]\()(?!\w+:|#)[^)#\s]+")
 _MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
@@ -80,6 +82,10 @@ def on_page_content(content: str, page: Page, config: MkDocsConfig, files: Files
 
     def mathml(found: re.Match[str]) -> str:
         tag, display = found[1], "block" if found[1] == "div" else "inline"
-        return f'<{tag} class="math">{convert(html.unescape(found[2]), display=display)}</{tag}>'
+        latex = html.unescape(found[2]).replace("{aligned}", "{align*}")
+        markup = convert(latex, display=display)
+        if "\\" in markup or "<mi>&</mi>" in markup:  # passed through, as not understood
+            _LOG.warning("%s: cannot set the equation %s", page.file.src_uri, latex)
+        return f'<{tag} class="math">{markup}</{tag}>'
 
     return _MATH.sub(mathml, content)
