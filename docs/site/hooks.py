@@ -21,6 +21,8 @@ NOTEBOOKS.sort(key=lambda path: "tutorial" not in path)
 
 _LOG = logging.getLogger("mkdocs.hooks")
 _LINK = re.compile(r"(?<=\]\()(?!\w+:|#)[^)#\s]+")
+_CODE = re.compile(r"<code>[^<]*</code>")
+_FLAG = re.compile(r"--\w[\w-]*")
 _MATH = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
@@ -78,8 +80,12 @@ def _relink(text: str, path: str, sources: set[str]) -> str:
 
 
 def on_page_content(content: str, page: Page, config: MkDocsConfig, files: Files) -> str:
-    """Browsers set MathML themselves, so equations need no script and no web font."""
+    """Set the equations, and keep flags from breaking at their hyphens."""
+    content = _CODE.sub(
+        lambda code: _FLAG.sub(r'<span class="flag">\g<0></span>', code[0]), content
+    )
 
+    # Browsers set MathML themselves, so equations need no script and no web font.
     def mathml(found: re.Match[str]) -> str:
         tag, display = found[1], "block" if found[1] == "div" else "inline"
         latex = html.unescape(found[2]).replace("{aligned}", "{align*}")
