@@ -177,7 +177,9 @@ def _modes(layout: Layout, peaks: Array, weight: dict[str, Any], others: dict[in
     linked, sentences, doubted = _free_on_link(layout, peaks), [], []
     for i, finding in itertools.islice(others.items(), 3):
         apart = [list(values)[k] for k in np.argsort(-abs(linked[0] - linked[i]))[:3]]
-        differences = [f"{name} {values[name][i]:.3g} (not {values[name][0]:.3g})" for name in apart]
+        differences = [
+            f"{name} {values[name][i]:.3g} (not {values[name][0]:.3g})" for name in apart
+        ]
         sentences.append(f"{finding}, with {listing(differences)}.")
         doubted += apart
     message = (

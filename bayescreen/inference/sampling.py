@@ -32,9 +32,9 @@ class Effort:
     target_accept: float
 
 
-_PILOT_TUNE = 100
+_PILOT_TUNE, _NORMAL_DRAWS = 100, 300
 _EFFORTS = (
-    Effort(0.2, (), 150, 0.8),
+    Effort(0.25, (), 100, 0.75),
     Effort(0.5, (150,), 150, 0.85),
     Effort(4.0, (150, 350), 200, 0.975),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
@@ -106,8 +106,12 @@ def _pilot(
     """Learn the posterior's shape from a flattened copy of it, which reaches far into the tails."""
     # For a normal posterior, the flattened draws are then worth 30% as many of its own.
     power = 1 - np.sqrt(1 - 0.3 ** (2 / max(density.size, 6)))
+    if not lengths:
+        # So nearly normal a posterior needs no chains to explore it.
+        y = rng.standard_normal((_NORMAL_DRAWS, density.size)) / np.sqrt(0.7)
+        return _learn(density, transport, transport.points(y)[0], 0.7, rng, -0.35 * (y**2).sum(1))
     total = 2 * sum(_PILOT_TUNE + draws for draws in lengths)
-    with progress("Pilot", total, progressbar and total > 0) as advance:
+    with progress("Pilot", total, progressbar) as advance:
         for draws in lengths:
             seed = int(rng.integers(2**31))
             run = nuts.run(
@@ -121,14 +125,25 @@ def _pilot(
                 power=power,
                 advance=advance,
             )
-            try:
-                learnt = Transport.learn(density, run.x.reshape(-1, density.size), power)
-            except (np.linalg.LinAlgError, ValueError, RuntimeError):
-                continue  # chains that never moved teach nothing
-            # Flattening can make a heavy tail improper, and the map of that is no help.
-            if departure(density, learnt, rng) < 2 * departure(density, transport, rng):
-                transport = learnt
+            transport = _learn(density, transport, run.x.reshape(-1, density.size), power, rng)
     return transport
+
+
+def _learn(
+    density: Density,
+    before: Transport,
+    x: Array,
+    power: float,
+    rng: np.random.Generator,
+    drawn: Array | None = None,
+) -> Transport:
+    try:
+        learnt = Transport.learn(density, x, power, drawn)
+    except (np.linalg.LinAlgError, ValueError, RuntimeError):
+        return before  # chains that never moved teach nothing
+    # Flattening can make a heavy tail improper, and the map of that is no help.
+    usable = departure(density, learnt, rng) < 0.5 + 2 * departure(density, before, rng)
+    return learnt if usable else before
 
 
 def _with_pymc(

@@ -61,14 +61,18 @@ class Transport(NamedTuple):
         return cls(*(np.array(each, order="C") for each in arrays))
 
     @classmethod
-    def learn(cls, density: Density, x: Array, power: float) -> Transport:
+    def learn(
+        cls, density: Density, x: Array, power: float, drawn: Array | None = None
+    ) -> Transport:
         """Fit the map to draws from a density raised to a power below 1.
 
         Such draws reach far along the ridges. Matching the density's gradient at each, and not only
-        their spread, takes far fewer of them.
+        their spread, takes far fewer of them. If they come from an approximation to that density,
+        `drawn` is its log at each.
         """
         heights, gradients = map(np.array, zip(*map(density, x), strict=True))
-        weights = np.exp((1 - power) * (heights - heights.max()))
+        log_weights = heights - (power * heights if drawn is None else drawn)
+        weights = np.exp(log_weights - log_weights.max())
         centre, sd, size = x.mean(axis=0), x.std(axis=0), density.size
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((x - centre) / sd, rowvar=False)))
         root = (sd[:, None] * axes * np.sqrt(np.maximum(variances, 1e-12)))[:, ::-1]

@@ -162,14 +162,12 @@ def _onset_weights(onset: Mesh, ages: Array, since: Array) -> sparse.csr_array:
 
 
 @kernel
-def _multiply(pointers: Array, columns: Array, entries: Array, values: Array) -> Array:
-    out = np.empty(len(pointers) - 1)
+def _multiply(pointers: Array, columns: Array, entries: Array, values: Array, out: Array) -> None:
     for row in range(len(out)):
         total = 0.0
         for k in range(pointers[row], pointers[row + 1]):
             total += entries[k] * values[columns[k]]
         out[row] = total
-    return out
 
 
 @kernel
@@ -182,19 +180,24 @@ def _add_transposed(pointers: Array, columns: Array, entries: Array, by: Array, 
 
 
 @kernel
-def _factors(plan: Table, onset: Array, lag: Array) -> tuple[Array, Array]:
+def _factors(plan: Table, flat: Array) -> tuple[Array, Array]:
     """Two matrices whose product has T in its upper half and ∂T/∂z in its lower."""
-    plain = _multiply(plan.weight_pointers, plan.weight_columns, plan.weight_entries, onset)
-    weights = np.zeros(2 * len(plain))
-    for start in range(0, len(plain), _DEGREE + 1):
+    since, first = len(plan.slope) * (_DEGREE + 1), 2 * (len(plan.weight_pointers) - 1)
+    return flat[:first].reshape(-1, since), flat[first:].reshape(since, -1)
+
+
+@kernel
+def _fill_factors(plan: Table, onset: Array, lag: Array, weights: Array, shifted: Array) -> None:
+    _multiply(plan.shift_pointers, plan.shift_columns, plan.shift_entries, lag, shifted)
+    half = len(weights) // 2
+    _multiply(plan.weight_pointers, plan.weight_columns, plan.weight_entries, onset, weights[:half])
+    for start in range(0, half, _DEGREE + 1):
         slope = plan.slope[start // (_DEGREE + 1) % len(plan.slope)]
-        for i in range(_DEGREE + 1):
-            weights[start + i] = plain[start + i]
-            for j in range(_DEGREE + 1):
-                weights[len(plain) + start + j] += plain[start + i] * slope[i, j]
-    shifted = _multiply(plan.shift_pointers, plan.shift_columns, plan.shift_entries, lag)
-    since = len(plan.slope) * (_DEGREE + 1)
-    return weights.reshape(-1, since), shifted.reshape(since, -1)
+        for j in range(_DEGREE + 1):
+            total = 0.0
+            for i in range(_DEGREE + 1):
+                total += weights[start + i] * slope[i, j]
+            weights[half + start + j] = total
 
 
 @kernel
@@ -210,14 +213,20 @@ def _change_basis(matrix: Array, block: Array, scratch: Array) -> None:
 
 
 @kernel
-def _forward(plan: Table, onset: Array, lag: Array) -> Array:
-    out = np.empty((len(plan.rows), len(plan.u)))
+def _forward(plan: Table, onset: Array, lag: Array) -> tuple[Array, Array]:
+    """Also gives the two factors of each table, flat and end to end."""
+    out, strata = np.empty((len(plan.rows), len(plan.u))), len(plan.strata) - 1
+    kept = np.empty(
+        (len(out), strata, 2 * len(plan.weight_pointers) + len(plan.shift_pointers) - 3)
+    )
     block, scratch = np.empty((NODES, NODES)), np.empty((NODES, NODES))
-    for case, stratum in np.ndindex(len(plan.rows), len(plan.strata) - 1):
+    for case, stratum in np.ndindex(len(out), strata):
         own = onset[plan.rows[case, stratum, 0]]
-        weights, shifted = _factors(plan, own, lag[plan.rows[case, stratum, 1]])
+        weights, shifted = _factors(plan, kept[case, stratum])
+        _fill_factors(plan, own, lag[plan.rows[case, stratum, 1]], weights.ravel(), shifted.ravel())
         table = np.dot(weights, shifted)
-        begun = _multiply(plan.begun_pointers, plan.begun_columns, plan.begun_entries, own)
+        begun = np.empty(len(weights) // 2)
+        _multiply(plan.begun_pointers, plan.begun_columns, plan.begun_entries, own, begun)
         for cell in plan.cells[plan.strata[stratum] : plan.strata[stratum + 1]]:
             kind, age, lag_node = cell[0], cell[1], cell[2]
             for i, j in np.ndindex(NODES, NODES):
@@ -230,16 +239,18 @@ def _forward(plan: Table, onset: Array, lag: Array) -> Array:
             _change_basis(_TO_POWERS, block, scratch)
             points = slice(cell[3], cell[4])
             _evaluate(block, plan.u[points], plan.v[points], out[case][points])
-    return out
+    return out, kept
 
 
 @kernel
-def _backward(plan: Table, onset: Array, lag: Array, adjoint: Array) -> tuple[Array, Array]:
+def _backward(
+    plan: Table, onset: Array, lag: Array, kept: Array, adjoint: Array
+) -> tuple[Array, Array]:
     by_onset, by_lag = np.zeros(onset.shape), np.zeros(lag.shape)
     block, scratch, transposed = np.empty((NODES, NODES)), np.empty((NODES, NODES)), _TO_POWERS.T
     for case, stratum in np.ndindex(len(plan.rows), len(plan.strata) - 1):
         onset_row, lag_row = plan.rows[case, stratum, 0], plan.rows[case, stratum, 1]
-        weights, shifted = _factors(plan, onset[onset_row], lag[lag_row])
+        weights, shifted = _factors(plan, kept[case, stratum])
         by_table, by_begun = np.zeros((len(weights), shifted.shape[1])), np.zeros(len(weights) // 2)
         for cell in plan.cells[plan.strata[stratum] : plan.strata[stratum + 1]]:
             kind, age, lag_node, points = cell[0], cell[1], cell[2], slice(cell[3], cell[4])
@@ -288,13 +299,15 @@ def _evaluate(c: Array, u: Array, v: Array, out: Array) -> None:
 
 @kernel
 def _moments(adjoint: Array, u: Array, v: Array, out: Array) -> None:
-    """The transpose of `_evaluate`. The 25 sums are tuples, so that they stay in registers."""
+    """The transpose of `_evaluate`, in two passes, so that the sums of each stay in registers."""
     m0 = m1 = m2 = m3 = m4 = (0.0, 0.0, 0.0, 0.0, 0.0)
     for n in range(len(adjoint)):
         x, y, weight = np.float64(u[n]), np.float64(v[n]), adjoint[n]
         m0, m1 = _add(m0, weight, y), _add(m1, weight * x, y)
-        weight *= x * x
-        m2, m3, m4 = _add(m2, weight, y), _add(m3, weight * x, y), _add(m4, weight * (x * x), y)
+    for n in range(len(adjoint)):
+        x, y = np.float64(u[n]), np.float64(v[n])
+        weight = adjoint[n] * x * x
+        m2, m3, m4 = _add(m2, weight, y), _add(m3, weight * x, y), _add(m4, weight * x * x, y)
     for i, row in enumerate((m0, m1, m2, m3, m4)):
         for j in range(NODES):
             out[i, j] = row[j]
@@ -312,4 +325,4 @@ def _add(sums: Sums, weight: float, y: float) -> Sums:
     )
 
 
-_read = Integral(_forward, _backward, 2)
+_read = Integral(_forward, _backward, (2, 3))

@@ -28,7 +28,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
-from bayescreen.natural_history.likelihood.missed import MissedScreens, late_stage
+from bayescreen.natural_history.likelihood.missed import MissedScreens, Tiling, late_stage
 from bayescreen.natural_history.likelihood.strata import Strata, distinct
 from bayescreen.quadrature.convolution import Convolution
 from bayescreen.quadrature.mesh import INSTANT, lag_mesh, onset_mesh
@@ -168,7 +168,7 @@ class Cohorts:
 
         # No screen leads to the first moment, so its sensitivity serves as a zero.
         missed = MissedScreens(
-            screens=np.tile(depth, 2),
+            Tiling(np.tile(depth, 2), np.tile(age, 2)),
             term=np.tile(term[: len(path)], 2),
             screen=np.append(path, 0 * path),
             last=np.tile(term[len(path) :], 2),

@@ -85,6 +85,8 @@ class HistoriesDesign(Design):
             return self._any_endpoint(setting.strata(self, layout.split(values)), endpoint)
 
         def random(values: Array, own: Array, rng: Any = None, size: Any = None) -> Array:
+            if isinstance(values, TensorVariable):
+                raise TypeError("PyMC is asking whether this function is symbolic, and it is not.")
             follow_up = FollowUp(self.records, self.entry_age, self.screen_age)
             return follow_up.endpoints(
                 self._evaluate(setting, follow_up.records, values[None])[0], rng

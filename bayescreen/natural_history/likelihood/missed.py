@@ -38,8 +38,27 @@ class Missed(NamedTuple):
     #: The term of each sum's last generation, and the sum's place in the result.
     last: Array
     order: Array
+    #: The term that each sum is divided by; empty if none is.
+    given: Array
     #: 1 if the terms are for all onsets so far, and 0 if for one generation.
     cumulative: Array
+
+
+class Tiling:
+    """The order in which sums with some numbers of screens, and those screens, are worked through.
+
+    Sums with as many screens go by `key`.
+    """
+
+    def __init__(self, screens: Array, key: Array) -> None:
+        self.sums = np.lexsort((key, screens))
+        changes = np.flatnonzero(np.diff(screens[self.sums])) + 1
+        starts = np.union1d(np.arange(0, len(screens), _TILE), changes)
+        widths, depths = np.diff(starts, append=len(screens)), screens[self.sums[starts]]
+        tile, place = runs(widths * depths)
+        depth, across = np.divmod(place, widths[tile])
+        self.screens = (np.cumsum(screens) - screens)[self.sums[starts[tile] + across]] + depth
+        self.tiles = np.ascontiguousarray(np.c_[starts, widths, depths], np.int64)
 
 
 class MissedScreens:
@@ -47,30 +66,32 @@ class MissedScreens:
 
     Parameters
     ----------
-    screens
-        The number of negative screens in each sum.
+    tiling
+        Of the sums, by their numbers of negative screens.
     term, screen
         For those screens laid end to end: which of the terms is the generation before it, and
         which of the sensitivities is its own.
     last
         For each sum, which of the terms is the generation after its last screen.
     cumulative
-        Whether a term holds the earlier generations too.
+        Whether a term holds the earlier generations too. Each must then be used exactly once.
+    given
+        For each sum, a term to divide it by; only with `cumulative`.
     """
 
     def __init__(
-        self, screens: Array, term: Array, screen: Array, last: Array, cumulative: bool = False
+        self,
+        tiling: Tiling,
+        term: Array,
+        screen: Array,
+        last: Array,
+        cumulative: bool = False,
+        given: Array | None = None,
     ) -> None:
-        order = np.lexsort((last, screens))
-        changes = np.flatnonzero(np.diff(screens[order])) + 1
-        starts = np.union1d(np.arange(0, len(order), _TILE), changes)
-        widths, depths = np.diff(starts, append=len(order)), screens[order[starts]]
-        tile, place = runs(widths * depths)
-        depth, across = np.divmod(place, widths[tile])
-        chosen = (np.cumsum(screens) - screens)[order[starts[tile] + across]] + depth
-        indices = (term[chosen], screen[chosen], last[order], order)
+        indices = [term[tiling.screens], screen[tiling.screens], last[tiling.sums], tiling.sums]
+        indices.append(np.empty(0) if given is None else given[tiling.sums])
         self._plan = Missed(
-            np.ascontiguousarray(np.c_[starts, widths, depths], np.int64),
+            tiling.tiles,
             *(each.astype(np.uint32) for each in indices),
             np.array([float(cumulative)]),
         )
@@ -117,13 +138,14 @@ def late_stage(
     term = np.where(place > 0, np.arange(nothing) - 1, nothing)
     last = np.where(screens > 0, np.cumsum(screens) - 1, nothing)
     padded = pt.concatenate([corrections, 0 * early_misses[:, :1]], axis=1)
-    return MissedScreens(screens, term, screen, last)(padded, late)
+    return MissedScreens(Tiling(screens, last), term, screen, last)(padded, late)
 
 
 @kernel
 def _forward(plan: Missed, terms: Array, beta: Array) -> tuple[Array, Array]:
-    """Also gives what was there to be found at each screen."""
-    out, present = np.empty((len(terms), len(plan.last))), np.empty((len(terms), len(plan.term)))
+    """Also gives what was there to be found at each screen, and then each sum."""
+    out = np.empty((len(terms), len(plan.last)))
+    present = np.empty((len(terms), len(plan.term) + len(plan.last)))
     missed, cumulative = np.empty(_TILE), plan.cumulative[0]
     for row in range(len(terms)):
         own, j = terms[row], 0
@@ -139,8 +161,10 @@ def _forward(plan: Missed, terms: Array, beta: Array) -> tuple[Array, Array]:
                     missed[n] = (1 - beta[screen[n]]) * there[n] - cumulative * generation
                 j += width
             last, order = plan.last[start : start + width], plan.order[start : start + width]
+            given, sums = plan.given[start : start + width], present[row, len(plan.term) + start :]
             for n in range(width):
-                out[row, order[n]] = missed[n] + own[last[n]]
+                sums[n] = missed[n] + own[last[n]]
+                out[row, order[n]] = sums[n] / own[given[n]] if len(given) else sums[n]
     return out, present
 
 
@@ -148,16 +172,23 @@ def _forward(plan: Missed, terms: Array, beta: Array) -> tuple[Array, Array]:
 def _backward(
     plan: Missed, terms: Array, beta: Array, present: Array, adjoint: Array
 ) -> tuple[Array, Array]:
-    by_terms, by_beta = np.zeros(terms.shape), np.zeros(len(beta))
-    by_missed, cumulative = np.empty(_TILE), plan.cumulative[0]
+    # Writing to scattered places is much quicker than adding to them.
+    cumulative = plan.cumulative[0] > 0
+    by_terms = np.empty(terms.shape) if cumulative else np.zeros(terms.shape)
+    by_missed, by_beta = np.empty(_TILE), np.zeros(len(beta))
     for row in range(len(terms)):
         own, j = by_terms[row], len(plan.term)
         for tile in range(len(plan.tiles) - 1, -1, -1):
             start, width, depth = plan.tiles[tile, 0], plan.tiles[tile, 1], plan.tiles[tile, 2]
             last, order = plan.last[start : start + width], plan.order[start : start + width]
+            given, sums = plan.given[start : start + width], present[row, len(plan.term) + start :]
             for n in range(width):
                 by_missed[n] = adjoint[row, order[n]]
-                own[last[n]] += by_missed[n]
+                if len(given):
+                    inverse = 1 / terms[row, given[n]]
+                    by_missed[n] *= inverse
+                    own[given[n]] = -by_missed[n] * sums[n] * inverse
+                own[last[n]] = by_missed[n] if cumulative else own[last[n]] + by_missed[n]
             for _ in range(depth):
                 j -= width
                 term, screen = plan.term[j : j + width], plan.screen[j : j + width]
@@ -173,9 +204,9 @@ def _backward(
                     for n in range(width):
                         by_beta[screen[n]] -= by_missed[n] * there[n]
                 for n in range(width):
-                    by_there = by_missed[n] * (1 - beta[screen[n]])
-                    own[term[n]] += by_there - cumulative * by_missed[n]
-                    by_missed[n] = by_there
+                    by_found = by_missed[n] * beta[screen[n]]
+                    by_missed[n] -= by_found
+                    own[term[n]] = -by_found if cumulative else own[term[n]] + by_missed[n]
     return by_terms, by_beta
 
 

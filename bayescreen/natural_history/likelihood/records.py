@@ -18,7 +18,7 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
-from bayescreen.natural_history.likelihood.missed import MissedScreens, late_stage
+from bayescreen.natural_history.likelihood.missed import MissedScreens, Tiling, late_stage
 from bayescreen.natural_history.likelihood.strata import Strata
 from bayescreen.quadrature.mesh import runs
 from bayescreen.quadrature.op import data
@@ -73,33 +73,33 @@ class Records:
 
 def log_chances(strata: Strata, records: Records, entry: Array) -> TensorVariable:
     """Each record's log-probability, given that its person was undiagnosed at their age of entry."""
+    found = np.flatnonzero(records.state == PRECLINICAL)
+    positive = data(strata.pattern[(records.first + records.negative)[found]])
+    if strata.disease.late is None:
+        ratio = _undetected(strata, records, given=entry[records.person])
+        terms = strata.combine(pt.log(pt.maximum(ratio, 0)), records.person)
+        # Few are found, so this is far less work than a factor for everyone.
+        return pt.inc_subtensor(terms[data(found)], pt.log(strata.sensitivity)[positive])
     both = records + Records.unscreened(records.person, entry[records.person])
-    chance, count = _chances(strata, both), data(len(records))
+    chance, count = _with_late_stage(strata, both, found, positive), data(len(records))
     ratio = chance[:, :count] / chance[:, count:]
     return strata.combine(pt.log(pt.maximum(ratio, 0)), records.person)
 
 
-def _chances(strata: Strata, records: Records) -> TensorVariable:
-    """A row for each of the strata's cases."""
-    missed_as = np.where(records.state == CLINICAL, CLINICAL, PRECLINICAL)
-    early = _undetected(strata, records, records.state, missed_as, late=False)
-    found = np.flatnonzero(records.state == PRECLINICAL)
-    positive = data(strata.pattern[(records.first + records.negative)[found]])
+def _with_late_stage(
+    strata: Strata, records: Records, found: Array, positive: TensorVariable
+) -> TensorVariable:
+    """Each record's chance, with a row for each of the strata's cases."""
+    clinical, share = 1.0 * (records.state == CLINICAL), strata.late_share(records.person)
 
-    def where_found(sensitivity: TensorVariable, otherwise: Array) -> TensorVariable:
-        return pt.set_subtensor(data(otherwise)[data(found)], sensitivity[positive])
+    def factor(if_found: TensorVariable, if_clinical: TensorVariable, other: int) -> TensorVariable:
+        unless_found = data(1 - clinical) + data(clinical) * if_clinical
+        factors = pt.set_subtensor(unless_found[data(found)], if_found[positive])
+        return factors * data(1.0 * (records.stage != other))
 
-    chance = early * where_found(strata.sensitivity, np.ones(len(records)))
-    if strata.disease.late is None:
-        return chance
-    share, clinical = strata.late_share(records.person), 1.0 * (records.state == CLINICAL)
-    ending = where_found(strata.late_sensitivity, 1 - clinical)
-    ending += data(clinical) / strata.late_mean(records.person)
-    if_early = chance * (1 - share * data(clinical))
-    if_late = share * _late(strata, records) * ending
-    return if_early * data(1.0 * (records.stage != LATE)) + if_late * data(
-        1.0 * (records.stage != EARLY)
-    )
+    if_early = factor(strata.sensitivity, 1 - share, LATE)
+    if_late = factor(strata.late_sensitivity, 1 / strata.late_mean(records.person), EARLY)
+    return if_early * _undetected(strata, records) + if_late * share * _late(strata, records)
 
 
 def _late(strata: Strata, records: Records) -> TensorVariable:
@@ -112,8 +112,7 @@ def _late(strata: Strata, records: Records) -> TensorVariable:
         own.person, own.state, ages[one], own.stage, own.first, screen[one] - own.first
     )
     both = records + earlier
-    plain = np.full(len(both), PLAIN)
-    sums = _undetected(strata, both, plain, plain, late=True)
+    sums = _undetected(strata, both, late=True)
     return sums[:, : data(len(records))] + late_stage(
         sums,
         screens=records.negative,
@@ -126,24 +125,39 @@ def _late(strata: Strata, records: Records) -> TensorVariable:
 
 
 def _undetected(
-    strata: Strata, records: Records, kind: Array, missed_as: Array, late: bool
+    strata: Strata, records: Records, late: bool = False, given: Array | None = None
 ) -> TensorVariable:
-    """Read each record's end, and the onsets before each of its screens, off one surface."""
+    """The chance of each record's early state; or A, if `late`. `given` are ages at entry.
+
+    Each record's end, and the onsets before each of its screens, are read off one surface.
+    """
     record, screen = records.screens()
-    ages = strata.frame.screen_age[screen]
+    ages, count = strata.frame.screen_age[screen], len(records)
+    entered = np.arange(0 if given is None else count)
+    missed_as = np.where(records.state == CLINICAL, CLINICAL, PRECLINICAL)[record]
+    kind = np.concatenate([records.state, missed_as, 0 * entered + UNDIAGNOSED])
+    lag = np.concatenate([np.zeros(count), np.maximum(records.age[record] - ages, 0), 0 * entered])
     stratum, rows = strata.cases(records.person)
+    # Points go in the order in which they are read, so that memory is crossed in steady streams.
+    tiling = Tiling(records.negative, records.age)
+    visit = np.concatenate(
+        [tiling.sums, count + tiling.screens, count + len(ages) + tiling.sums[entered]]
+    )
     surface = Surface(
         strata.disease.onset,
-        kind=np.append(kind, missed_as[record]),
-        age=np.append(records.age, ages),
-        lag=np.append(np.zeros(len(records)), np.maximum(records.age[record] - ages, 0)),
-        stratum=np.append(stratum, stratum[record]),
+        kind=np.full(len(visit), PLAIN) if late else kind[visit],
+        age=np.concatenate([records.age, ages, entered if given is None else given])[visit],
+        lag=lag[visit],
+        stratum=np.concatenate([stratum, stratum[record], stratum[entered]])[visit],
         resolution=strata.resolution,
     )
-    lag = strata.progression(surface.lags)
-    points = surface(
-        strata.onset(surface.ages), strata.late(surface.lags, lag) if late else lag, rows
+    position = np.empty_like(surface.position)
+    position[visit] = surface.position
+    last, term, at_entry = np.split(position, [count, count + len(ages)])
+    curve = strata.progression(surface.lags)
+    if late:
+        curve = strata.late(surface.lags, curve)
+    missed = MissedScreens(
+        tiling, term, strata.pattern[screen], last, True, None if given is None else at_entry
     )
-    last, term = np.split(surface.position, [len(records)])
-    missed = MissedScreens(records.negative, term, strata.pattern[screen], last, cumulative=True)
-    return missed(points, strata.sensitivity)
+    return missed(surface(strata.onset(surface.ages), curve, rows), strata.sensitivity)

@@ -1,0 +1,86 @@
+"""This checkout against an earlier one, each job in a process of its own.
+
+    python benchmarks/release.py RELEASE [command] [process] [histories]     # all by default
+
+RELEASE is a folder that holds the earlier checkout. `command` times `bayescreen fit cnbss` with empty
+caches and then with warm ones. `process` takes ESS a second over three fits of `cnbss`, after one
+that does the compiling. `histories` fits baclava's model to the cohort that histories.py describes.
+"""
+
+from __future__ import annotations
+
+import json
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+from measure import run_self
+
+HERE = Path(__file__).resolve().parent
+
+
+def command() -> None:
+    from bayescreen.cli import main
+
+    with tempfile.TemporaryDirectory() as out:
+        try:
+            main(["fit", "cnbss", "--seed", "1", "--out", out])
+        except SystemExit as end:
+            print(json.dumps({"status": end.code}))
+
+
+def process() -> None:
+    import bayescreen as bs
+
+    data = bs.example("cnbss")
+    bs.Model().fit(data, random_seed=0, progressbar=False)
+    began = time.perf_counter()
+    fits = [bs.Model().fit(data, random_seed=seed, progressbar=False) for seed in (1, 2, 3)]
+    seconds, ess = time.perf_counter() - began, sum(f.summary()["ess_bulk"].min() for f in fits)
+    print(json.dumps({"seconds a fit": seconds / 3, "ESS a fit": ess / 3, "ESS a second": ess / seconds}))
+
+
+def histories(draws: str) -> None:
+    import histories
+
+    histories.fit("baclava", str(histories.COHORT), "1" if draws == "10" else "4", draws)
+
+
+def main(release: str, *parts: str) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        sides = {
+            name: {
+                "PYTHONPATH": str(Path(folder).resolve()),
+                "NUMBA_CACHE_DIR": f"{scratch}/{name}-numba",
+                "PYTENSOR_FLAGS": f"base_compiledir={scratch}/{name}-pytensor",
+            }
+            for name, folder in [("release", release), ("ours", HERE.parent)]
+        }
+
+        def both(title: str, *job: str) -> list:
+            runs = [run_self("job", *job, environment=each) for each in sides.values()]
+            for name, done in zip(sides, runs, strict=True):
+                print(f"{title}, {name}: {done}", flush=True)
+            return runs
+
+        for part in parts or ("command", "process", "histories"):
+            if part == "command":
+                for state in ("cold", "warm"):
+                    theirs, ours = both(state, "command")
+                    print(f"  {ours.seconds / theirs.seconds:.2f} of the time")
+            elif part == "process":
+                theirs, ours = (each.result for each in both(part, part))
+                print(f"  {theirs}\n  {ours}\n  {ours['ESS a second'] / theirs['ESS a second']:.1f} times")
+            else:
+                both("compiling", part, "10")
+                runs = both(part, part, "1000")
+                theirs, ours = (each.result["ess"] / each.cpu_seconds for each in runs)
+                print(f"  ESS a CPU-second: {ours:.1f} against {theirs:.1f}, {ours / theirs:.2f} times")
+
+
+if __name__ == "__main__":
+    if sys.argv[1] == "job":
+        {"command": command, "process": process, "histories": histories}[sys.argv[2]](*sys.argv[3:])
+    else:
+        main(*sys.argv[1:])
