@@ -5,7 +5,6 @@ from __future__ import annotations
 import html
 import math
 import textwrap
-from collections.abc import Iterable
 from numbers import Integral, Real
 
 import pandas as pd

@@ -37,16 +37,18 @@ def gradients(title: str, data: bs.data.Data, calls: int) -> None:
             for _ in range(calls):
                 density(x)
             best[i] = min(best[i], 1e6 * (time.process_time() - began) / calls)
-    print(f"{title}: {best[0]:,.0f} µs, and {best[1]:,.0f} with stages; {best[1] / best[0]:.2f} times")
+    print(
+        f"{title}: {best[0]:,.0f} µs, and {best[1]:,.0f} with stages; {best[1] / best[0]:.2f} times"
+    )
 
 
 def programme() -> None:
     """Four regions, each with first and subsequent screens in five bands."""
     truth = bs.Model(*FAMILIES)
     tables = [
-        bs.simulate(truth, "50-74", 4000, every="2y", programme=True, random_seed=region).table.assign(
-            region=f"region {region}"
-        )
+        bs.simulate(
+            truth, "50-74", 4000, every="2y", programme=True, random_seed=region
+        ).table.assign(region=f"region {region}")
         for region in range(4)
     ]
     jobs = {"cnbss": bs.example("cnbss"), "programme": bs.read(pd.concat(tables))}

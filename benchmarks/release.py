@@ -38,7 +38,11 @@ def process() -> None:
     began = time.perf_counter()
     fits = [bs.Model().fit(data, random_seed=seed, progressbar=False) for seed in (1, 2, 3)]
     seconds, ess = time.perf_counter() - began, sum(f.summary()["ess_bulk"].min() for f in fits)
-    print(json.dumps({"seconds a fit": seconds / 3, "ESS a fit": ess / 3, "ESS a second": ess / seconds}))
+    print(
+        json.dumps(
+            {"seconds a fit": seconds / 3, "ESS a fit": ess / 3, "ESS a second": ess / seconds}
+        )
+    )
 
 
 def histories(draws: str) -> None:
@@ -71,12 +75,16 @@ def main(release: str, *parts: str) -> None:
                     print(f"  {ours.seconds / theirs.seconds:.2f} of the time")
             elif part == "process":
                 theirs, ours = (each.result for each in both(part, part))
-                print(f"  {theirs}\n  {ours}\n  {ours['ESS a second'] / theirs['ESS a second']:.1f} times")
+                print(
+                    f"  {theirs}\n  {ours}\n  {ours['ESS a second'] / theirs['ESS a second']:.1f} times"
+                )
             else:
                 both("compiling", part, "10")
                 runs = both(part, part, "1000")
                 theirs, ours = (each.result["ess"] / each.cpu_seconds for each in runs)
-                print(f"  ESS a CPU-second: {ours:.1f} against {theirs:.1f}, {ours / theirs:.2f} times")
+                print(
+                    f"  ESS a CPU-second: {ours:.1f} against {theirs:.1f}, {ours / theirs:.2f} times"
+                )
 
 
 if __name__ == "__main__":

@@ -251,5 +251,3 @@ def test_agrees_with_baclavas_posterior(shared):
 def test_refuses_bad_options(options, message):
     with pytest.raises(bs.InputError, match=message):
         bs.Model().fit(bs.example("cnbss"), **options)
-
-
