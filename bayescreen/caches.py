@@ -1,4 +1,4 @@
-"""Keeping the compilers' caches from ending a run: folders that cannot be written, damaged files."""
+"""Keeping the compilers' caches from ending a run: unwritable folders, and damaged files."""
 
 from __future__ import annotations
 
@@ -24,10 +24,10 @@ def redirect_if_unwritable() -> None:
     """
     home = Path(os.path.expanduser("~"))
     flags = os.environ.get("PYTENSOR_FLAGS", "")
-    if "compiledir" not in flags and "pytensor" not in sys.modules:
-        if not _is_writable(home / ".pytensor") and not (home / ".pytensorrc").is_file():
-            own = f"base_compiledir={_spare_folder() / 'pytensor'}"
-            os.environ["PYTENSOR_FLAGS"] = f"{flags},{own}" if flags else own
+    settled = "compiledir" in flags or "pytensor" in sys.modules
+    if not (settled or _is_writable(home / ".pytensor") or os.path.isfile(home / ".pytensorrc")):
+        own = f"base_compiledir={_spare_folder() / 'pytensor'}"
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},{own}" if flags else own
     if not _is_writable(Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache")):
         os.environ["XDG_CACHE_HOME"] = str(_spare_folder())
         os.environ.setdefault("MPLCONFIGDIR", str(_spare_folder() / "matplotlib"))

@@ -2,9 +2,9 @@
 
     python benchmarks/release.py RELEASE [command] [process] [histories]     # all by default
 
-RELEASE is a folder that holds the earlier checkout. `command` times `bayescreen fit cnbss` with empty
-caches and then with warm ones. `process` takes ESS a second over three fits of `cnbss`, after one
-that does the compiling. `histories` fits baclava's model to the cohort that histories.py describes.
+RELEASE is a folder that holds the earlier checkout. `command` times `bayescreen fit cnbss` with
+empty caches and then warm ones. `process` takes ESS a second over three fits of `cnbss`, after one
+that compiles. `histories` fits baclava's model to the cohort that histories.py describes.
 """
 
 from __future__ import annotations
@@ -75,16 +75,13 @@ def main(release: str, *parts: str) -> None:
                     print(f"  {ours.seconds / theirs.seconds:.2f} of the time")
             elif part == "process":
                 theirs, ours = (each.result for each in both(part, part))
-                print(
-                    f"  {theirs}\n  {ours}\n  {ours['ESS a second'] / theirs['ESS a second']:.1f} times"
-                )
+                ratio = ours["ESS a second"] / theirs["ESS a second"]
+                print(f"  {theirs}\n  {ours}\n  {ratio:.1f} times")
             else:
                 both("compiling", part, "10")
                 runs = both(part, part, "1000")
                 theirs, ours = (each.result["ess"] / each.cpu_seconds for each in runs)
-                print(
-                    f"  ESS a CPU-second: {ours:.1f} against {theirs:.1f}, {ours / theirs:.2f} times"
-                )
+                print(f"  ESS/CPU-s: {ours:.1f} against {theirs:.1f}, ratio {ours / theirs:.2f}")
 
 
 if __name__ == "__main__":

@@ -78,7 +78,6 @@ def test_every_part_has_a_layer(graph):
     assert {part(module) for module in graph} == set(DEPTH)
 
 
-@pytest.mark.xfail(reason="priors.layout imports families.base")
 def test_imports_point_down(graph):
     upward = [
         f"{module} imports {other}"

@@ -24,7 +24,7 @@ def normal_quantile(p: Numbers) -> Numbers:
 
 def bisect(rising: Callable[[Array], Array], target: Array, lower: float, upper: float) -> Array:
     """Where a rising function reaches a target; infinite if it does not by `upper`. NumPy only."""
-    if not isinstance(top := rising(np.float64(upper)), np.ndarray | np.floating):
+    if not isinstance(top := rising(np.array(float(upper))), np.ndarray | np.floating):
         raise TypeError("bisection takes NumPy arrays.")
     place, step = np.full(np.broadcast(top, target).shape, float(lower)), float(upper - lower)
     for _ in range(46):

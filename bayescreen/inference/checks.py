@@ -239,7 +239,7 @@ def judge_overlap(check: Check, repeated: Sequence[str]) -> Check:
 
 
 def power_scaling(draws: Array, log_density: Array) -> float:
-    """How far a posterior moves as a density is raised to a power near 1 (Kallioinen et al. 2024)."""
+    """How far a posterior moves as a density is raised to a power near 1."""
     # Powers this near 1 give weights that need no smoothing.
     lower, upper = (np.exp(p * (log_density - log_density.mean()))[None] for p in (-0.01, 0.01))
     with np.errstate(all="ignore"):

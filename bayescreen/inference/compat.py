@@ -14,7 +14,7 @@ from bayescreen import __version__
 from bayescreen.arrays import Array
 
 Trace = Any
-"""What a sampler returns: an `arviz.InferenceData` with PyMC 5, an `xarray.DataTree` with PyMC 6."""
+"""What a sampler returns: `arviz.InferenceData` with PyMC 5, `xarray.DataTree` with PyMC 6."""
 
 
 def groups(trace: Trace) -> list[str]:
@@ -38,7 +38,7 @@ def stacked(posterior: xr.Dataset, names: Iterable[str]) -> dict[str, Array]:
 
 def references(trace: Trace) -> dict[str, float]:
     """The reference values that came with some draws: a fit's, or those in the PyMC model."""
-    found = {}
+    found: dict[str, Any] = {}
     for name in groups(trace):
         if name == "constant_data":
             found |= {str(k): v.to_numpy() for k, v in group(trace, name).items()}

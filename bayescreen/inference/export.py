@@ -44,7 +44,7 @@ class Observations:
         return np.concatenate([terms[0] * people for terms, people in chunks])
 
     def dataset(self, values: Array) -> xr.Dataset:
-        """At flat vectors that are laid out by chain and draw. Large ones are in single precision."""
+        """At flat vectors laid out by chain and draw. A large one is in single precision."""
         shape = (*values.shape[:2], self.size)
         terms = np.empty(shape, np.float32 if np.prod(shape) > 10_000_000 else np.float64)
         for draw in np.ndindex(shape[:2]):

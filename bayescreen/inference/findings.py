@@ -67,7 +67,7 @@ class PriorWeight:
     def of(
         cls, posterior: Sequence[Finding], prior: Sequence[Finding], log_prior: Array | None
     ) -> PriorWeight:
-        """Compare each finding with its prior, and reweight the draws if their `log_prior` is known."""
+        """Compare each finding with its prior, and reweight the draws by `log_prior`, if known."""
         before = {each.label: each for each in prior}
         repeated, moved = [], []
         for each in filter(lambda each: not is_fixed(each), posterior):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from bayescreen.inference.export import Observations
 from bayescreen.inference.likelihood import thin
 from bayescreen.inference.provenance import provenance
 from bayescreen.inference.quantities import Quantity, columns, describe, from_array
-from bayescreen.inference.specification import Datasets
+from bayescreen.inference.specification import Datasets, Specification
 from bayescreen.inference.storage import M, Stored
 
 #: The group of `idata` that holds the draws, by method.
@@ -28,6 +28,8 @@ GROUP = {"nuts": "posterior", "mle": "normal_approximation"}
 
 #: `to_arviz` thins the draws to keep the log-likelihood within this many numbers, or 400 MB.
 _MOST_TERMS = 100_000_000
+
+Own = TypeVar("Own", bound=Specification)
 
 FAILED = "These figures rest on a fit that should not be used."
 
@@ -72,11 +74,11 @@ class Fit(Stored[M], Shown):
     @staticmethod
     def from_idata(
         idata: compat.Trace,
-        model: M,
+        model: Own,
         data: Any,
         *,
-        built: pm.Model | None = None,  # type: ignore[misc]
-    ) -> Fit[M]:
+        built: pm.Model | None = None,
+    ) -> Fit[Own]:
         """Check another sampler's draws, and make them a fit: for outcomes, a report or a file.
 
         Parameters
@@ -86,9 +88,9 @@ class Fit(Stored[M], Shown):
         model, data
             The model and the data that it was built from.
         built
-            The PyMC model, if you extended it. Without it a potential that you added goes unnoticed.
+            The PyMC model, if you extended it. Without it, an added potential goes unnoticed.
         """
-        fit: Fit[M] = model.adopt(idata, data, built)
+        fit: Fit[Own] = model.adopt(idata, data, built)
         warn(fit.warnings)
         return fit
 

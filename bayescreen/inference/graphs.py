@@ -68,7 +68,7 @@ def separate_data(
     ]
     further = [each.type() for each in fixed]
     pairs = zip(evaluate(fixed), fixed, strict=True)
-    values = [np.require(value, each.dtype, "CW") for value, each in pairs]
+    values = [np.require(value, each.dtype, ["C", "W"]) for value, each in pairs]
     return clone_replace(graph.outputs, dict(zip(fixed, further, strict=True))), further, values
 
 

@@ -137,7 +137,7 @@ def _summary(problem: Problem, top: Maximum, profile: Profile, limits: Array) ->
 
 
 def _opened(ends: list[float], quantity: partial[Array], profile: Profile, limits: Array) -> Array:
-    """A function's end is open too if it has run far along an open profile, and is running still."""
+    """A function's end is open too if it has run far along an open profile, and runs on."""
     found, inside = np.array(ends), np.array(profile.inside)
     for i, side in np.argwhere(np.isinf(limits)):
         sign = 2 * side - 1

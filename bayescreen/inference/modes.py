@@ -64,7 +64,7 @@ def information(objective: Objective, x: Array, scale: Array) -> Array:
 def polish(
     objective: Objective, x: Array, scale: Array, free: Array | None = None
 ) -> tuple[Array, float]:
-    """Climb along the curvature's own axes, again and again: on a narrow ridge, one climb stalls."""
+    """Climb along the curvature's own axes, repeatedly: on a narrow ridge, one climb stalls."""
     free = np.ones(len(x), dtype=bool) if free is None else free
     height = objective(x)[0]
     for _ in range(6):

@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pymc as pm
 
+from bayescreen.arrays import Array
 from bayescreen.inference import compat, nuts
 from bayescreen.inference.compiled import Density
 from bayescreen.inference.coordinates import Coordinates
@@ -58,7 +59,7 @@ class Settings:
 def sample(
     coordinates: Coordinates, normal: Transport, settings: Settings, rng: np.random.Generator
 ) -> tuple[Run, Settings]:
-    """Give the draws, and the settings that were used. `normal` is the best mode's approximation."""
+    """Give the draws, and the settings used. `normal` is the best mode's approximation."""
     if settings.sampler == "pymc":
         used = replace(
             settings, tune=settings.tune or 600, target_accept=settings.target_accept or 0.97

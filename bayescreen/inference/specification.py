@@ -92,7 +92,7 @@ class Specification(ABC):
         """Add to the PyMC model in context what a user may want to build on."""
 
     def references(self) -> dict[str, float]:
-        """Values that `resolve` may have taken from the data, and that draws mean nothing without."""
+        """What `resolve` may have taken from the data, and draws mean nothing without."""
         return {}
 
     def derived(self, values: dict[str, Array]) -> list[Quantity]:
@@ -107,7 +107,7 @@ class Specification(ABC):
         return own + self.derived(split)
 
     def findings(self, draws: Array, tables: Tables) -> list[Finding]:
-        """The answers at some flat vectors, which may be the prior's. By default, the parameters."""
+        """The answers at some flat vectors, perhaps the prior's. By default, the parameters."""
         variables, found = self.layout.variables, []
         for each in self.quantities(draws):
             domain = variables[each.name].domain if each.name in variables else REAL

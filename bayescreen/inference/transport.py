@@ -114,7 +114,8 @@ def _features(z: Array) -> tuple[Array, Array]:
     unit, rows, ready = np.eye(size + 1), [], [0]
     for j in range(size - 1):
         if j < _MOST_PARENTS:
-            turns, gap = np.linspace(*np.quantile(z[:, j], [0.005, 0.995]), _TURNS, retstep=True)
+            low, high = map(float, np.quantile(z[:, j], [0.005, 0.995]))
+            turns, gap = np.linspace(low, high, _TURNS, retstep=True)
             rows += [0.7 / gap * (unit[j] - turn * unit[-1]) for turn in turns]
         if j < _MOST_PAIRED:
             for other, sign, bias in itertools.product(range(j), (1, -1), (0.8, -0.8)):

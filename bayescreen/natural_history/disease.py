@@ -71,7 +71,7 @@ class Disease:
 
     @property
     def has_mean(self) -> bool:
-        """Whether the sojourn has a mean wherever the priors reach; else no posterior mean of it."""
+        """Whether the sojourn has a mean wherever the priors reach."""
         names = (f"sojourn_{key}" for key in self.sojourn.parameters() if key != "indolent")
         return self.sojourn.has_mean(*(self.layout.variables[name].lowest for name in names))
 

@@ -22,8 +22,8 @@ def describe(disease: Disease, form: str) -> str:
     if disease.late is not None:
         sentences.append(
             "That sojourn was the early stage. A share of progressive disease then entered a late "
-            "stage of exponential length, with a sensitivity of its own (after Lange and colleagues "
-            "2024). Unknown stages were taken to be missing at random."
+            "stage of exponential length, with a sensitivity of its own (after Lange and "
+            "colleagues 2024). Unknown stages were taken to be missing at random."
         )
     for family in disease:
         for key, spec in groupings(family).items():

@@ -289,7 +289,7 @@ class Model(BaseModel):
 
 
 def _span(evidence: Evidence) -> tuple[float, float]:
-    """The ages at which screening was observed; for a registry alone, those at which it is usual."""
+    """The ages at which screening was observed; for a registry alone, where it is usual."""
     assert isinstance(evidence.likelihood, Joint)
     designs = evidence.likelihood.designs
     if screened := [each.span() for each in designs if each.data.kind != "incidence"]:

@@ -11,10 +11,10 @@ import numpy as np
 
 from bayescreen.arrays import Array
 from bayescreen.errors import InputError
-from bayescreen.families.base import Parameter, Spec
 from bayescreen.priors.domain import POSITIVE, Domain
 from bayescreen.priors.formula import Numbers
 from bayescreen.priors.groups import Grouped
+from bayescreen.priors.parameter import Parameter, Spec
 from bayescreen.priors.prior import Prior, concrete
 
 Coords = Mapping[str, tuple[str | int, ...]]

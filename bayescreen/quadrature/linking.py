@@ -1,6 +1,6 @@
 """Calling a Numba function by name, where Numba would copy it into its caller.
 
-Numba optimises such a copy again at every level of calls, which takes longer than compiling a model.
+Numba optimises such a copy again at every level of calls, which takes many seconds.
 This relies on its calling convention, which is not promised: every fit tests it.
 """
 

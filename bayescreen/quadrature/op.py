@@ -122,7 +122,7 @@ class KernelOp(Op):
         return Apply(self, [pt.as_tensor(each) for each in inputs], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Any]]) -> None:
-        arrays = [np.require(each, requirements="CW") for each in inputs]
+        arrays = [np.require(each, requirements=["C", "W"]) for each in inputs]
         found = self.kernel(self.plan(*arrays[: self.fields]), *arrays[self.fields :])
         for output, value in zip(outputs, found if type(found) is tuple else [found], strict=True):
             output[0] = value

@@ -99,7 +99,7 @@ def _by_nuts(fit: Fit[Any]) -> list[str]:
     ]
     if "prior sensitivity" in fit.checks:
         sentences.append(
-            "Dependence on the priors was assessed by power scaling (Kallioinen and colleagues 2024)."
+            "Prior sensitivity was assessed by power scaling (Kallioinen and colleagues 2024)."
         )
     return sentences
 

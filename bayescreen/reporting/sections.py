@@ -42,7 +42,7 @@ def estimates(fit: Fit, title: str = "Findings") -> Section:
         "Posterior means with 95% equal-tailed intervals; medians where the note says so, since a "
         "mean may not exist. A finding rests on the prior if other plausible priors would move it."
         if fit.method == "nuts"
-        else "Maximum likelihood estimates with 95% profile intervals, unless the note says otherwise."
+        else "Maximum likelihood estimates with 95% profile intervals, unless noted."
     )
     parameters = Section("The parameters behind them", [fit.overview()])
     return Section(title, [what, fit.leading()[1], list(fit.notes), parameters])

@@ -114,5 +114,5 @@ def test_an_emptied_or_garbled_cache_file_is_compiled_again(tmp_path):
 
 def test_a_home_folder_that_cannot_be_written_is_no_obstacle(tmp_path):
     (tmp_path / "file").touch()  # nobody can make a folder inside a file, not even root
-    code = "import bayescreen as bs; import arviz; print(len(bs.Model().build(bs.example('cnbss')).free_RVs))"
+    code = "import bayescreen as bs, arviz; print(bs.Model().layout.free.size)"
     assert run(code, HOME=str(tmp_path / "file" / "home"), TMPDIR=str(tmp_path)) == "7"

@@ -141,3 +141,11 @@ def test_a_format_1_fit_gives_the_results_that_it_gave(name):
     terms, people = next(fit.pointwise(draws=5))
     assert list(terms @ people) == pytest.approx(then["pointwise"], rel=1e-9)
     assert {"sensitivity", "sojourn_median", "lead_time_mean"} < set(fit.findings()["quantity"])
+
+
+def test_format_2_opens_with_its_findings_and_the_users_variables():
+    fit = bs.load(FIXTURES / "fit-format-2.nc")
+    assert fit.extended == ("bias", "outside_study")
+    assert fit.draws["bias"].mean() == pytest.approx(fit.summary().loc["bias", "estimate"])
+    found = fit.findings().set_index("quantity").loc["sojourn_mean"]
+    assert found["estimate"] == pytest.approx(fit.draws["sojourn_mean"].mean())

@@ -38,7 +38,7 @@ NONE = -1
 
 
 class Moment(NamedTuple):
-    """People at an age: the moment `before` it, and the pattern of the screen that was held then."""
+    """People at an age: the moment `before` it, and the pattern of the screen held then."""
 
     unit: int
     age: float
@@ -194,7 +194,7 @@ class Years:
         """Each year's row, its ages, and the places of its screens among them all."""
         first = 0
         for row, ages in zip(self.row, self._ages, strict=True):
-            yield row, ages, range(first, first + len(ages))
+            yield int(row), ages, range(first, first + len(ages))
             first += len(ages)
 
     def mean(self, values: TensorVariable) -> TensorVariable:

@@ -26,6 +26,9 @@ from bayescreen.natural_history.likelihood.poisson import PoissonDesign
 from bayescreen.natural_history.likelihood.strata import Strata
 from bayescreen.quadrature.op import data, shared
 
+#: A PyMC distribution, and its arguments.
+Distribution = tuple[type[pm.Discrete], dict[str, TensorVariable]]
+
 
 class IncidenceDesign(PoissonDesign):
     """A unit is a band of ages, in one group."""
@@ -50,14 +53,12 @@ class IncidenceDesign(PoissonDesign):
             return rate, None
         return rate, rate * late_among(risks.clinical_late, risks.clinical)
 
-    def distributions(self, strata: Strata) -> dict[str, tuple[type, dict[str, TensorVariable]]]:
+    def distributions(self, strata: Strata) -> dict[str, Distribution]:
         """The PyMC distributions of the cases and of the late ones, with their arguments."""
         spread = strata.disease.incidence
         assert spread is not None
         expected, *late_share = self.expected(strata)
-        found: dict[str, tuple[type, dict[str, TensorVariable]]] = {
-            "cases": (pm.Poisson, {"mu": expected})
-        }
+        found: dict[str, Distribution] = {"cases": (pm.Poisson, {"mu": expected})}
         if spread.dispersion != 0:
             alpha = strata.value(spread, "dispersion", self.unit_row) ** -2
             found["cases"] = (pm.NegativeBinomial, {"mu": expected, "alpha": alpha})
@@ -112,7 +113,7 @@ class IncidenceDesign(PoissonDesign):
 
     def entry(self) -> tuple[Array, Array]:
         """Nobody enters screening, so these ages count only where there are no others."""
-        return (self.age + self.age_end) / 2, 1e-9 * self.cases / max(self.cases.sum(), 1)
+        return (self.age + self.age_end) / 2, 1e-9 * self.cases / (self.cases.sum() + 1)
 
     def span(self) -> tuple[float, float]:
         return self.age.min(), self.age_end.max()

@@ -90,11 +90,12 @@ class MissedScreens:
     ) -> None:
         indices = [term[tiling.screens], screen[tiling.screens], last[tiling.sums], tiling.sums]
         indices.append(np.empty(0) if given is None else given[tiling.sums])
-        self._plan = Missed(
+        arrays = [
             tiling.tiles,
             *(each.astype(np.uint32) for each in indices),
             np.array([float(cumulative)]),
-        )
+        ]
+        self._plan = Missed._make(arrays)
 
     def __call__(self, terms: Numbers, sensitivity: Numbers) -> Numbers:
         """The sums, with a row for each row of terms."""

@@ -60,11 +60,10 @@ class RatesDesign(PoissonDesign):
             else:
                 path = cohorts.follow(row, period, [NONE])
             steps.append(path[-1])
-        row = self._years.row
-        risks = cohorts.risks(np.array(steps), row)
+        risks = cohorts.risks(np.array(steps), self._years.row)
         # A screen's step has no length, and a period's has no screen.
         years = np.where(self.source == "screen", np.inf, self.end - self.start)
-        hazard = -pt.log1p(-risks.clinical) / data(years[row])
+        hazard = -pt.log1p(-risks.clinical) / data(years[self._years.row])
         rate = self._years.mean(risks.found + hazard)
         if not self.data.staged:
             return rate, None

@@ -4,8 +4,8 @@
     found by a screen at e:   β(e) early(e) + β_L late(e)
     diagnosed at e:           (1 − p) progression(e) + late(e) / μ          a density
 
-Each is divided by undiagnosed(entry) with no screens. `cohorts` defines these states; progression(e)
-is the rate at which disease leaves the early stage. Without stages, p and late(e) are 0. A known
+Each is divided by undiagnosed(entry) with no screens. `cohorts` defines these states, and
+progression(e) is the rate of leaving the early stage. Without stages, p and late(e) are 0. A known
 stage keeps only its own term.
 """
 
@@ -72,7 +72,7 @@ class Records:
 
 
 def log_chances(strata: Strata, records: Records, entry: Array) -> TensorVariable:
-    """Each record's log-probability, given that its person was undiagnosed at their age of entry."""
+    """Each record's log-probability, given that its person was undiagnosed at entry."""
     found = np.flatnonzero(records.state == PRECLINICAL)
     positive = data(strata.pattern[(records.first + records.negative)[found]])
     if strata.disease.late is None:

@@ -16,6 +16,8 @@ from pytensor.tensor import TensorVariable
 from bayescreen.arrays import Array
 from bayescreen.families.base import Family
 from bayescreen.families.late import late_share
+from bayescreen.families.onset import Onset
+from bayescreen.families.sojourn import Sojourn
 from bayescreen.inference.likelihood import Parameters
 from bayescreen.natural_history.disease import Disease, groupings
 from bayescreen.natural_history.likelihood.frame import Frame
@@ -104,7 +106,7 @@ class Strata:
         )
         return ((onset[:, None] * sojourn).reshape(cases.shape) * cases).sum(axis=0)
 
-    def _curve(self, family: Family, mesh: Mesh, units: Array) -> TensorVariable:
+    def _curve(self, family: Onset | Sojourn, mesh: Mesh, units: Array) -> TensorVariable:
         nodes = self._nodes(family)
         rows = np.tile(units, len(nodes))
         effect = self._effect(family, rows)
