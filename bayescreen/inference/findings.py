@@ -124,6 +124,8 @@ def of_maximum(
 
 def _multiple_of(finding: Finding, parameters: dict[str, Array]) -> tuple[str, float] | None:
     for label, draws in parameters.items():
+        if np.array_equal(finding.values, draws):
+            return label, 1.0
         ratio = finding.values / thin(draws, len(finding.values))
         # A single draw is a multiple of anything, so it must then be the very same number.
         wanted = ratio[0] if len(ratio) > 1 else 1.0

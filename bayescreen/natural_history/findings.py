@@ -88,6 +88,7 @@ def _schedules(youngest: float, oldest: float) -> dict[str, Schedule]:
 
 def _ages(youngest: float, oldest: float) -> list[float]:
     """One to three round ages, at least ten years apart, within the data's."""
+    oldest = min(oldest, max(81, youngest + 11))  # few people are screened later
     first, last = 5 * np.ceil(youngest / 5), 5 * np.floor((oldest - 1) / 5)
     if last < first + 10:
         return [float(np.floor((youngest + oldest) / 2))]
