@@ -3,8 +3,6 @@
 from contextlib import nullcontext
 from typing import Annotated, Any
 
-from typer import Option
-
 from bayescreen.cli import common
 from bayescreen.cli import options as o
 from bayescreen.cli.reading import takes_data
@@ -18,28 +16,19 @@ FILES = (
     "interval_cancers.png",
     "report.html",
 )
-_MODEL = "The model"
-
 Trend = Annotated[
     float | None,
-    Option(
-        metavar="RISE",
-        help="Fix the yearly rise in incidence, in cases per person-year, such as 0.0003. "
-        "Default: estimated, which takes two periods of the control arm.",
-        rich_help_panel=_MODEL,
+    o.flag(
+        "Fix the yearly rise in incidence, in cases per person-year, such as 0.0003. Default: "
+        "estimated, which takes two periods of the control arm.",
+        "RISE",
+        o.MODEL,
     ),
 ]
-Sojourn = Annotated[
-    str,
-    Option(metavar="exponential|gamma", help="The sojourn's distribution.", rich_help_panel=_MODEL),
-]
+Sojourn = Annotated[str, o.flag("The sojourn's family.", "exponential|gamma", o.MODEL)]
 Sensitivity = Annotated[
     float | None,
-    Option(
-        metavar="PROBABILITY",
-        help="Fix the screen's sensitivity, such as 0.9. Default: estimated from interval cancers.",
-        rich_help_panel=_MODEL,
-    ),
+    o.flag("Fix the sensitivity, such as 0.9. Default: from interval cancers.", "SHARE", o.MODEL),
 ]
 
 

@@ -23,65 +23,46 @@ FILES = (
 )
 
 
-_MODEL = "The model"
-
 ModelFile = Annotated[
     Path | None,
-    Option(
-        metavar="FILE",
-        help="A TOML file of hazards and priors, such as model.toml. The flags below override it.",
-        rich_help_panel=_MODEL,
+    o.flag(
+        "Hazards and priors, such as model.toml. The flags below override it. Default: Weibull "
+        "hazards, with wide priors.",
+        "FILE",
+        o.MODEL,
     ),
 ]
 Sensitivity = Annotated[
     float | None,
-    Option(
-        metavar="PROBABILITY",
-        help="Fix the screen's sensitivity, such as 0.85. Default: 1, as in the paper.",
-        rich_help_panel=_MODEL,
-    ),
+    o.flag("Fix the sensitivity, such as 0.85. Default: 1, as in the paper.", "SHARE", o.MODEL),
 ]
 EstimateSensitivity = Annotated[
     bool,
-    Option(
-        "--estimate-sensitivity",
-        help="Estimate the sensitivity. Use this unless the screen is known to miss nothing.",
-        rich_help_panel=_MODEL,
-    ),
+    o.switch("--estimate-sensitivity", "Use this unless the screen misses nothing.", o.MODEL),
 ]
 Sojourn = Annotated[
     str | None,
-    Option(
-        metavar="FAMILY",
-        help="The sojourn's distribution: exponential (the default), gamma, weibull, lognormal "
-        "or loglogistic.",
-        rich_help_panel=_MODEL,
+    o.flag(
+        "The sojourn's family, such as gamma, weibull, lognormal or loglogistic. Default: "
+        "exponential.",
+        "FAMILY",
+        o.MODEL,
     ),
 ]
 ControlTesting = Annotated[
     float | None,
-    Option(
-        metavar="RATE",
-        help="Tests outside the trial for each control, a year, such as 0.05. Default: 0.",
-        rich_help_panel=_MODEL,
-    ),
+    o.flag("Outside tests for each control, a year, such as 0.05. Default: 0.", "RATE", o.MODEL),
 ]
 SelfSelection = Annotated[
-    bool | None,
-    Option(
-        "--self-selection/--no-self-selection",
-        help="Whether those who refuse screening may differ from attenders. Default: they may.",
-        rich_help_panel=_MODEL,
-        show_default=False,
-    ),
+    bool,
+    o.switch("--self-selection", "Let refusers differ, even if the model file does not.", o.MODEL),
+]
+NoSelfSelection = Annotated[
+    bool, o.switch("--no-self-selection", "Take refusers to be like attenders.", o.MODEL)
 ]
 Resolution = Annotated[
     int | None,
-    Option(
-        metavar="N",
-        help="Make the lattice of ages N times finer, such as 2, if a warning asks. Default: 1.",
-        rich_help_panel=_MODEL,
-    ),
+    o.flag("A finer lattice of ages, such as 2, if a warning asks. Default: 1.", "N", o.MODEL),
 ]
 Years = Annotated[
     int | None,
@@ -90,6 +71,7 @@ Years = Annotated[
         max=40,
         metavar="YEARS",
         help="The last year after diagnosis to report, such as 10. Default: the data's last.",
+        rich_help_panel=o.OUTPUT,
     ),
 ]
 
@@ -103,13 +85,14 @@ def command(
     estimate_sensitivity: EstimateSensitivity = False,
     sojourn: Sojourn = None,
     control_testing: ControlTesting = None,
-    self_selection: SelfSelection = None,
+    self_selection: SelfSelection = False,
+    no_self_selection: NoSelfSelection = False,
     resolution: Resolution = None,
     years: Years = None,
     out: o.Folder = None,
     seed: o.Seed = None,
     report: o.Report = True,
-    records: Annotated[bool, Option("--records", help="Save people's records too.")] = False,
+    records: o.Records = False,
     overwrite: o.Overwrite = False,
     json: o.Json = False,
     draws: o.SamplerDraws = 1000,
@@ -142,7 +125,9 @@ def command(
         changes["sensitivity"] = "estimate"
     if sojourn is not None:
         changes["progression"] = "constant"
-    if self_selection is not None:
+    if self_selection and no_self_selection:
+        raise InputError("give --self-selection or --no-self-selection, but not both.")
+    if self_selection or no_self_selection:
         changes |= dict.fromkeys(REFUSERS, None if self_selection else 1.0)
     chosen = replace(chosen, **changes)
     with staged(out, FILES, overwrite=overwrite) if out else nullcontext() as folder:

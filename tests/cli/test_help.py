@@ -53,6 +53,4 @@ def test_nothing_is_cut_short_in_80_columns(name, cli, monkeypatch):
     shown = cli(f"{name} --help")
     assert shown.status == 0
     assert "<bool>" not in shown.out
-    if name == "survival" and "…" in shown.out:
-        pytest.xfail("a flag's name is cut short")
     assert "…" not in shown.out
