@@ -1,17 +1,21 @@
 """Speed and recovery of the five-state model, and the speed of the catch-up models.
 
     python benchmarks/survival.py speed RELEASE [--draws 1000]
+    python benchmarks/survival.py gradients RELEASE
     python benchmarks/survival.py recovery [--trials 50]
 
 `speed` sets this checkout against an earlier one, in the folder RELEASE. Each fit is a default one
 by NUTS with all its checks, in a process of its own, after a short one that does the compiling.
+`gradients` does the same for one gradient of the default five-state model, which is far quicker.
 `recovery` finds the MLE in many simulated trials of the Finnish design.
 """
 
 from __future__ import annotations
 
 import argparse
+import json
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -50,9 +54,35 @@ def compile_both():
     report(bs.survival.Model().fit(data, random_seed=1, progressbar=False, **short))
 
 
-def speed(release, draws):
+def environments(release):
     folders = {"now": Path(__file__).parents[1], "release": release}
-    paths = {name: {"PYTHONPATH": str(folder.resolve())} for name, folder in folders.items()}
+    return {name: {"PYTHONPATH": str(folder.resolve())} for name, folder in folders.items()}
+
+
+def time_gradient():
+    data = bs.example("finnish-simulated")
+    model, x = bs.survival.Model().resolve((data,)), TRUTH.layout.point()
+    if not callable(function := model.likelihood((data,))):  # as it is in the first release
+        from bayescreen.inference.coordinates import Coordinates
+
+        function = Coordinates(model.build(data), model.layout).likelihood()
+        x = np.array([model.layout.domains[slot].link(x[slot]) for slot in model.layout.free])
+    assert np.isfinite(function(x)[0])
+    began = time.process_time()
+    for _ in range(200):
+        function(x)
+    print(json.dumps({"ms": (time.process_time() - began) / 200 * 1000}))
+
+
+def gradients(release):
+    paths = environments(release)
+    ms = {name: run_self("gradient", environment=path).result["ms"] for name, path in paths.items()}
+    print(f"now {ms['now']:.2f} ms, release {ms['release']:.2f} ms")
+    print(f"ratio of CPU times: {ms['now'] / ms['release']:.2f}")
+
+
+def speed(release, draws):
+    paths = environments(release)
     for path in paths.values():
         run_self("compile", environment=path)
     for title, task in [("both catch-up models", "rates"), ("five-state, 80,327 men", "trial")]:
@@ -104,17 +134,21 @@ def recovery(trials):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("task", choices=["speed", "recovery", "trial", "rates", "compile"])
+    parser.add_argument(
+        "task", choices=["speed", "gradients", "recovery", "gradient", "trial", "rates", "compile"]
+    )
     parser.add_argument("release", nargs="?", type=Path, help="the folder of an earlier checkout")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--trials", type=int, default=50)
     options = parser.parse_args()
-    if options.task == "speed" and not (
+    if options.task in ("speed", "gradients") and not (
         options.release and (options.release / "bayescreen").is_dir()
     ):
-        parser.error("speed needs the folder of an earlier checkout.")
+        parser.error(f"{options.task} needs the folder of an earlier checkout.")
     tasks = {
         "speed": lambda: speed(options.release, options.draws),
+        "gradients": lambda: gradients(options.release),
+        "gradient": time_gradient,
         "recovery": lambda: recovery(options.trials),
         "trial": lambda: fit_trial(options.draws),
         "rates": lambda: fit_rates(options.draws),

@@ -35,7 +35,8 @@ def page(result: Both | Fit) -> str:
         "model, of the time of clinical diagnosis. Rates can hardly tell them apart, so the gap "
         "between the two is uncertainty too."
     )
-    estimates = Section("Estimates", [why, result.overview(), list(result.notes)])
+    parameters = Section("The parameters behind them", [result.overview()])
+    estimates = Section("Findings", [why, result.leading()[1], list(result.notes), parameters])
     each = [
         Section(
             fit.model.title,

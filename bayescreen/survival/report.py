@@ -28,10 +28,10 @@ def page(result: Corrected | Fit) -> str:
         "fitted rate of progression as known, so its interval is too narrow."
     )
     parts = [
+        sections.estimates(fit),
         Section("Corrected survival", [meaning, result.overview(), list(result.notes), *plots]),
         Section("Over-detection", [balance, result.stayers]),
         Section("The trial", [fit.tables["groups"]]),
-        sections.estimates(fit),
         sections.checks(fit),
         *sections.sampler(fit),
         _counts(fit),

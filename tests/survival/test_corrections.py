@@ -21,7 +21,7 @@ PLAIN = {"other_death_preclinical": 1, "other_death_clinical": 1}
 @pytest.fixture(scope="module")
 def finnish():
     return bs.survival.correct(
-        Model().fit(bs.example("finnish-simulated"), method="mle", random_seed=1)
+        Model().fit(bs.example("finnish-simulated"), method="mle", starts=2, random_seed=1)
     )
 
 
