@@ -48,9 +48,8 @@ class StudyResult(Shown):
 
     def flagged(self) -> pd.DataFrame:
         """The share of fits that did not pass each check. For convergence, see `summary`."""
-        flags = (
-            self.fits["flags"].str.get_dummies("; ").drop(columns="convergence", errors="ignore")
-        )
+        flags = self.fits["flags"].str.get_dummies("; ")
+        flags = flags.drop(columns=["", "convergence"], errors="ignore")  # "" is no flag at all
         return flags.groupby([self.fits[key] for key in CELL], sort=False).mean().reset_index()
 
     def plot(self) -> Figure:

@@ -17,6 +17,7 @@ import bayescreen as bs
 from bayescreen.errors import SamplerError
 from bayescreen.natural_history.likelihood.counts import CountsDesign
 from bayescreen.study import replicate
+from bayescreen.study.results import gather
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 ONSET = bs.onset.Weibull(2, 70, 40)
@@ -153,6 +154,13 @@ def test_a_sampler_that_breaks_is_a_failed_fit(study, monkeypatch):
     result = replace(study, replicates=1).run(workers=1)
     assert result.summary()["failed"].tolist() == [1, 1]
     assert "no chain could start" in result.warnings[0]
+
+
+def test_flagged_has_a_column_for_each_check_that_warned():
+    stored = json.loads(next((FIXTURES / "study-format-1" / "checkpoints").iterdir()).read_text())
+    records = [stored | {"flags": flags} for flags in ([], [], ["misfit"], ["misfit", "ridge"])]
+    shares = gather(records, ()).flagged().drop(columns=["truth", "design", "model"])
+    assert shares.to_dict("records") == [{"misfit": 0.5, "ridge": 0.25}]
 
 
 def test_the_norwegian_study_has_the_papers_design():
