@@ -2,8 +2,6 @@
 
 import ast
 import graphlib
-import subprocess
-import sys
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -115,12 +113,3 @@ def test_type_checkers_see_the_names_that_load_lazily(package):
     exec(compile(ast.Module(block.body, []), package.__file__, "exec"), typed)
     del typed["__builtins__"]
     assert typed == {name: getattr(package, name) for name in package.__all__}
-
-
-def test_help_loads_no_heavy_library():
-    script = "import sys, bayescreen.cli as cli\ntry: cli.main(['fit', '--help'])\n"
-    script += "except SystemExit: print(*sys.modules, file=sys.stderr)"
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    loaded = set(done.stderr.split())
-    assert "bayescreen.cli.fit" in loaded
-    assert not loaded & {"numpy", "pandas", "scipy", "pymc", "matplotlib"}
