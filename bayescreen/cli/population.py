@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from bayescreen.population.parameters import PopulationModel
     from bayescreen.population.validation import RegistryComparison
 
-_TABLES = "Input tables (illustrative ones stand in for those left out)"
+_TABLES = "Input tables"
 #: The tables that are always written, and the keys of each.
 _FILES = {
     "summary.csv": [],
@@ -29,25 +29,20 @@ _FILES = {
 _LARGE = 20_000_000
 
 
-def _flag(panel: str, metavar: str, text: str, *names: str) -> OptionInfo:
-    option: OptionInfo = Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
-    return option
-
-
 def _table(text: str, metavar: str = "FILE", *names: str) -> OptionInfo:
-    return _flag(_TABLES, metavar, text, *names)
+    return o.flag(text, metavar, _TABLES, *names)
 
 
 def _screening(metavar: str, text: str) -> OptionInfo:
-    return _flag("Screening", metavar, text)
+    return o.flag(text, metavar, "Screening")
 
 
 def _values(metavar: str, text: str, *names: str) -> OptionInfo:
-    return _flag("The model's values", metavar, text, *names)
+    return o.flag(text, metavar, o.MODEL, *names)
 
 
 def _counting(metavar: str, text: str) -> OptionInfo:
-    return _flag("Who is counted", metavar, text)
+    return o.flag(text, metavar, "Who is counted")
 
 
 def _write_tables(folder: Path | None) -> None:
@@ -61,11 +56,20 @@ Text = str | None
 
 def command(
     model: Annotated[str, Argument(metavar="fhcrc|umich|both", help="Which model to run.")],
-    start: Annotated[Text, _screening("AGES", "Ages at the first test, such as 50,55.")] = None,
-    stop: Annotated[Text, _screening("AGES", "No test after these ages, such as 69.")] = None,
-    every: Annotated[Text, _screening("TIMES", "Times between tests, such as 1y,2y.")] = None,
+    start: Annotated[
+        Text, _screening("AGES", "Ages at the first test, such as 50,55. Default: no schedule.")
+    ] = None,
+    stop: Annotated[
+        Text, _screening("AGES", "No test after these ages, such as 69. Default: none.")
+    ] = None,
+    every: Annotated[
+        Text, _screening("TIMES", "Times between tests, such as 1y,2y. Default: none.")
+    ] = None,
     uptake: Annotated[
-        Text, _screening("FILE", "Rates of men's own tests, or: illustrative. Default: none.")
+        Text,
+        _screening(
+            "FILE", "Rates of men's own tests, such as uptake.csv or illustrative. Default: none."
+        ),
     ] = None,
     threshold: Annotated[float, _screening("NG/ML", "Biopsy above this PSA, such as 3.")] = 4.0,
     attendance: Annotated[
@@ -74,8 +78,8 @@ def command(
     inputs_file: Annotated[
         Text,
         _table(
-            "FHCRC's own tables: the fhcrcData.rda of R's prostata. The flags below replace "
-            "any of them.",
+            "FHCRC's own tables from R's prostata, such as fhcrcData.rda. The flags below replace "
+            "any of them. Default: none.",
             "FILE",
             "--inputs",
         ),
@@ -83,28 +87,38 @@ def command(
     life_table: Annotated[
         Text,
         _table(
-            "us-male, us-male-1980, or a file with age and qx. Needed unless --inputs is given.",
+            "A name such as us-male or us-male-1980, or a file with age and qx. Default: the one "
+            "in --inputs.",
             "NAME|FILE",
         ),
     ] = None,
-    population: Annotated[Text, _table("Men by age and year. Default: one cohort.")] = None,
+    population: Annotated[
+        Text, _table("Men by age and year, such as men.csv. Default: one cohort.")
+    ] = None,
     biopsy_compliance: Annotated[
-        Text, _table("By age and PSA, or one share such as 0.86.", "FILE|SHARE")
+        Text,
+        _table("By age and PSA, or one share such as 0.86. Default: illustrative.", "FILE|SHARE"),
     ] = None,
     biopsy_sensitivity: Annotated[
-        Text, _table("By year, or one share such as 0.8.", "FILE|SHARE")
+        Text, _table("By year, or one share such as 0.8. Default: illustrative.", "FILE|SHARE")
     ] = None,
-    treatment: Annotated[Text, _table("Shares by age, year and grade.")] = None,
-    hazard_ratios: Annotated[Text, _table("Of each treatment. Default: published.")] = None,
-    survival: Annotated[Text, _table("Baseline survival by stage and grade.")] = None,
+    treatment: Annotated[
+        Text, _table("Shares by age, year and grade, such as treatment.csv. Default: illustrative.")
+    ] = None,
+    hazard_ratios: Annotated[
+        Text, _table("Of each treatment, such as ratios.csv. Default: published.")
+    ] = None,
+    survival: Annotated[
+        Text, _table("Untreated, by stage and grade, such as survival.csv. Default: illustrative.")
+    ] = None,
     incidence: Annotated[
-        Text, _table("A registry's cases, or a SEER*Stat export, to set beside the model's.")
+        Text, _table("A registry's cases to compare with, such as seer.dic. Default: none.")
     ] = None,
     write_tables: Annotated[
         Path | None,
         Option(
             metavar="DIR",
-            help="Copy the shipped tables here, as templates, and stop.",
+            help="Copy the shipped tables to a folder such as templates, and stop.",
             callback=_write_tables,
             is_eager=True,
             rich_help_panel=_TABLES,
@@ -117,7 +131,9 @@ def command(
     decimal: reading.Decimal = None,
     fit: Annotated[
         list[Path] | None,
-        _values("FILE", "Take estimates and intervals from a fit.nc of a part. May be repeated."),
+        _values(
+            "FILE", "Estimates and intervals from a part's fit, such as fit.nc. May be repeated."
+        ),
     ] = None,
     values: Annotated[
         list[str] | None,
@@ -131,9 +147,12 @@ def command(
             "as 0.29. Default: the published values.",
         ),
     ] = None,
-    draws: Annotated[int, _values("N", "Draws of each fit for the intervals; 0 for none.")] = 200,
+    draws: Annotated[
+        int, _values("N", "Draws of each fit for the intervals, such as 500; 0 for none.")
+    ] = 200,
     born: Annotated[
-        int | None, _counting("YEAR", "The one cohort's year of birth. Default: 1960.")
+        int | None,
+        _counting("YEAR", "The one cohort's year of birth, such as 1950. Default: 1960."),
     ] = None,
     follow_up: Annotated[
         Text,
@@ -146,10 +165,13 @@ def command(
     follow_up_from: Annotated[
         str, _counting("entry|screening", "With screening, count from the first test instead.")
     ] = "entry",
-    people: Annotated[int, _counting("N", "The men that FHCRC simulates.")] = 1_000_000,
+    people: Annotated[
+        int, _counting("N", "The men that FHCRC simulates, such as 5000000.")
+    ] = 1_000_000,
     seed: o.Seed = None,
     workers: Annotated[
-        int | None, Option(metavar="N", help="Local processes. Default: all, if the run is large.")
+        int | None,
+        o.flag("Local processes, such as 4. Default: all, if the run is large.", "N", o.RUNNING),
     ] = None,
     scheduler: o.Scheduler = None,
     out: o.Folder = None,

@@ -71,9 +71,9 @@ def band(label: str, step: float = 1) -> tuple[float, float] | None:
     if found := re.fullmatch(rf"{_NUMBER}\s*(?:\+|(?:and|or) (?:over|older|later|above))", text):
         return float(found[1]), np.inf
     if found := re.fullmatch(rf"(<=|≤|<|under|before)\s*{_NUMBER}", text):
-        return -np.inf, float(found[2]) - step * (found[1] not in ("<=", "≤"))
+        return -np.inf, float(found[2]) - (0 if found[1] in ("<=", "≤") else step)
     if found := re.fullmatch(rf"(>=|≥|>|over|after)\s*{_NUMBER}", text):
-        return float(found[2]) + step * (found[1] not in (">=", "≥")), np.inf
+        return float(found[2]) + (0 if found[1] in (">=", "≥") else step), np.inf
     return (-np.inf, np.inf) if text in ("all", "total") else None
 
 

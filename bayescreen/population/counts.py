@@ -45,7 +45,7 @@ class Run:
         return cls(
             model,
             simulated,
-            np.array([weight * model.simulated for weight, _ in pairs]),
+            np.array([weight if model.simulated else 0.0 for weight, _ in pairs]),
             np.array([weight * tally.by_state for weight, tally in pairs]),
             np.array([weight * tally.by_age for weight, tally in pairs]),
             np.sum([weight * tally.totals() for weight, tally in pairs], axis=0),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -20,16 +20,12 @@ from bayescreen.data.table import Source
 from bayescreen.errors import InputError
 from bayescreen.files import PathLike, atomic, check_writable
 from bayescreen.population import care
-from bayescreen.population.axes import AGES, FIRST_AGE, LAST_AGE, YEARS, band, bands
+from bayescreen.population.axes import FIRST_AGE, LAST_AGE, YEARS
 from bayescreen.population.fitted import Fitted, FittedPart
+from bayescreen.population.input_tables import read_compliance, read_population, read_sensitivity
 from bayescreen.population.lookup import (
     SHIPPED,
     Lookup,
-    check_share,
-    columns,
-    need,
-    open_table,
-    shares,
 )
 from bayescreen.population.prostata import Prostata
 
@@ -113,17 +109,17 @@ class Inputs:
     ) -> None:
         if born is not None and population is not None:
             raise InputError("give born or a population table, not both.")
-        compliance, edges = _read_compliance(biopsy_compliance)
+        compliance, edges = read_compliance(biopsy_compliance)
         curve, curves = care.read_survival(survival)
         tables = {
             "biopsy_compliance": compliance,
-            "biopsy_sensitivity": _read_sensitivity(biopsy_sensitivity),
+            "biopsy_sensitivity": read_sensitivity(biopsy_sensitivity),
             "treatment": care.read_treatment(treatment),
             "hazard_ratios": care.read_hazard_ratios(hazard_ratios),
             "survival": curve,
         }
         if population is not None:
-            tables["population"] = _read_population(population)
+            tables["population"] = read_population(population)
         vars(self).update(
             life_table=read_life_table(life_table),
             born=BORN if born is None else check_year(born, "born"),
@@ -228,8 +224,8 @@ class Inputs:
     def with_biopsy(self, compliance: float, sensitivity: float) -> Inputs:
         """The same inputs with one compliance and one sensitivity for all men."""
         changed = object.__new__(Inputs)
-        lookup, edges = _read_compliance(compliance)
-        tables = {"biopsy_compliance": lookup, "biopsy_sensitivity": _read_sensitivity(sensitivity)}
+        lookup, edges = read_compliance(compliance)
+        tables = {"biopsy_compliance": lookup, "biopsy_sensitivity": read_sensitivity(sensitivity)}
         vars(changed).update(vars(self), _tables=self._tables | tables, _psa_edges=edges)
         return changed
 
@@ -322,62 +318,6 @@ def check_year(value: object, what: str) -> int:
 
 def _or(given: _Given | None, read: Callable[[], Table]) -> _Given | Table:
     return read() if given is None else given
-
-
-def _read_compliance(source: Source | Table | float | None) -> tuple[Lookup, Array]:
-    if isinstance(source, Real):
-        value = check_share(source, "biopsy_compliance")
-        return Lookup(f"{value:g}", np.full((1, 1, 1), value)), np.zeros(1)
-    table = open_table(source, "biopsy_compliance")  # type: ignore[arg-type]
-    found = columns(table, ["age"], {"psa": "psa band, psa level", "compliance": "share"})
-    need(table, found, "compliance")
-    starts = np.zeros(len(table))
-    if "psa" in found:
-        ends = np.array([band(text, 0) or (np.nan, np.nan) for text in table.text(found["psa"])])
-        cause = "cannot read '{}' as a PSA band in ng/mL, such as 4-7 or 10+."
-        table.refuse(~(ends[:, 0] <= ends[:, 1]), cause, found["psa"])
-        starts = np.maximum(ends[:, 0], 0)
-    edges, level = np.unique(starts, return_inverse=True)
-    levels = {"psa": (level, [f"from {edge:g}" for edge in edges])}
-    return Lookup.of(table, found, shares(table, found["compliance"]), levels), edges
-
-
-def _read_sensitivity(source: Source | Table | float | None) -> Lookup:
-    if isinstance(source, Real):
-        value = check_share(source, "biopsy_sensitivity")
-        return Lookup(f"{value:g}", np.full((1, 1), value))
-    table = open_table(source, "biopsy_sensitivity")  # type: ignore[arg-type]
-    found = columns(table, ["age", "year"], {"sensitivity": "biopsy sensitivity"})
-    need(table, found, "sensitivity")
-    values = shares(table, found["sensitivity"])
-    table.refuse(values == 0, "the sensitivity must be above 0.", found["sensitivity"])
-    return Lookup.of(table, found, values)
-
-
-def _read_population(source: Source | Table) -> Lookup:
-    table = open_table(source, "population")
-    found = columns(table, ["age", "year"], {"population": "men, people, count, n"})
-    need(table, found, "age", "year", "population")
-    men = table.numbers(found["population"])
-    table.refuse(men < 0, "a population cannot be negative, but this is {}.", found["population"])
-    ages, years = bands(table, found["age"], "age"), bands(table, found["year"], "year")
-    table.refuse(years[:, 0] != years[:, 1], "'{}' is not a single year.", found["year"])
-    unplaced = np.isinf(ages[:, 1]) | (np.isinf(ages[:, 0]) & (ages[:, 1] >= FIRST_AGE))
-    cause = "the ages of the men in '{}' are not known. Give both ends, as in 85-94."
-    table.refuse(unplaced, cause, found["age"])
-    width = np.diff(np.maximum(ages, 0))[:, 0] + 1
-    if (width > 1).any():
-        table.note("The men in a band are spread evenly over its ages.")
-    if ages.min() < AGES[0]:
-        table.note(f"Men are counted from age {FIRST_AGE}; younger ones are left out until then.")
-    lookup = Lookup.of(table, found, men / width)
-    # Later cohorts enter at the youngest age that the models follow.
-    skipped = max(FIRST_AGE - lookup.age.first, 0)
-    age = replace(lookup.age, first=lookup.age.first + skipped, open_below=True, open_above=True)
-    year = replace(lookup.year, open_below=True, open_above=True)
-    if skipped >= len(lookup.values):
-        raise table.error(f"it has no men aged {FIRST_AGE} or more.")
-    return replace(lookup, values=lookup.values[skipped:], age=age, year=year)
 
 
 def check_inputs(inputs: object) -> Inputs:

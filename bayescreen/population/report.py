@@ -70,7 +70,9 @@ def fit_page(fit: Fit) -> str:
         f"method = {fit.method}\nseed = {fit.settings['seed']}\nbayescreen = {__version__}"
     )
     parts = [sections.estimates(fit), sections.checks(fit), *sections.sampler(fit)]
-    parts += [*sections.counts(fit), *[Section("Fitted tables", tables)] * bool(tables)]
+    parts += sections.counts(fit)
+    if tables:
+        parts.append(Section("Fitted tables", tables))
     parts += [Section("To repeat this fit", [*data, screening, Code(repr(fit.model)), settings])]
     verdict = sections.verdict(fit)
     reasons = [*verdict.reasons, *(f"Illustrative: {part}." for part in saved["rests_on"])]

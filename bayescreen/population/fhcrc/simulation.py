@@ -56,7 +56,7 @@ class Men:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class Screened:
     """What happens in one scenario to the men who have a tumour."""
 
     diagnosis: Array
@@ -137,7 +137,7 @@ def live(
     testing: Testing | None,
     by_age: Array | None = None,
     by_group: Array | None = None,
-) -> Course:
+) -> Screened:
     """Screen the men, and add their tests and biopsies to the rows of `by_age` and `by_group`."""
     found = np.full(len(men.sick), np.inf)
     if testing is not None and testing.any:
@@ -163,7 +163,7 @@ def live(
     state = 2 * (age > men.metastasis[early]) + men.grade[early]
     shifted = _survival(cohort.care, age, state, men.early_choice[early], men.frailty[early])
     lead = men.clinical[early] - age
-    return Course(np.minimum(found, men.clinical), by_screen, early, lead, shifted)
+    return Screened(np.minimum(found, men.clinical), by_screen, early, lead, shifted)
 
 
 def follow(
@@ -231,7 +231,7 @@ def _entrants(cohort: Cohort, men: Men) -> Array:
     return (len(men.keys) - np.arange(GROUPS) - 1) // GROUPS + 1 - absent
 
 
-def _count(tally: Tally, k: int, cohort: Cohort, men: Men, course: Course, alpha: float) -> None:
+def _count(tally: Tally, k: int, cohort: Cohort, men: Men, course: Screened, alpha: float) -> None:
     """Add the diagnosed men's events to scenario `k`."""
     by_state, by_age, groups = tally.by_state[k], tally.by_age[k], tally.groups[k]
     leaves = np.minimum(men.other_death[men.sick], cohort.end)

@@ -53,11 +53,15 @@ class UMICH(Values):
     """
 
     def illustrative(self, screened: bool, biopsies: bool = True) -> tuple[str, ...]:
-        parts = {
-            "incidence": INCIDENCE + SENSITIVITY * screened,
-            "stage and grade": ("stage_intercept",) + ("stage_screen",) * screened,
-            "false positives": FALSE_POSITIVE * (screened and biopsies),
+        parts: dict[str, tuple[str, ...]] = {
+            "incidence": INCIDENCE,
+            "stage and grade": ("stage_intercept",),
         }
+        if screened:
+            parts["incidence"] += SENSITIVITY
+            parts["stage and grade"] += ("stage_screen",)
+            if biopsies:
+                parts["false positives"] = FALSE_POSITIVE
         return self.rests_on + tuple(
             f"UMICH's default values for {part}"
             for part, names in parts.items()
