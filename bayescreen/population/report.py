@@ -6,7 +6,7 @@ from bayescreen import __version__
 from bayescreen.inference.fit import Fit
 from bayescreen.population.results import Projection
 from bayescreen.population.validation import RegistryComparison
-from bayescreen.reporting import sections
+from bayescreen.reporting import methods, sections
 from bayescreen.reporting.page import Code, Section, Verdict, render
 
 #: With more scenarios than this, curves would hide one another.
@@ -73,7 +73,8 @@ def fit_page(fit: Fit) -> str:
     parts += sections.counts(fit)
     if tables:
         parts.append(Section("Fitted tables", tables))
-    parts += [Section("To repeat this fit", [*data, screening, Code(repr(fit.model)), settings])]
+    repeat = Section("To repeat this fit", [*data, screening, Code(repr(fit.model)), settings])
+    parts.append(Section("Methods", [methods.paragraph(fit), repeat]))
     verdict = sections.verdict(fit)
     reasons = [*verdict.reasons, *(f"Illustrative: {part}." for part in saved["rests_on"])]
     verdict = Verdict(verdict.level, verdict.headline, reasons)

@@ -18,7 +18,7 @@ Where equation 2 holds already, this is the supplement's own formula.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -55,21 +55,26 @@ class Mortality:
         """Sort clinical cases, given by state and cell, by hazard ratio as well."""
         return np.einsum("kzt,kztr->rzk", self.shares, self.kinds) * cases
 
-    def after_screen(self, diagnoses: Diagnoses, theta: float) -> Array:
-        """Screen-detected cases by hazard ratio, and by state and cell at the clinical date."""
+    def after_screen(self, diagnoses: Diagnoses, thetas: Iterable[float]) -> list[Array]:
+        """For each theta: screen-detected cases by hazard ratio, and by later state and cell."""
         cell, model = diagnoses.screens.cell, diagnoses.model
         due = diagnoses.forestalled()
         reached = progression(model).T @ diagnoses.joint.sum(axis=1)
         known = reached > 1e-100
         weight = np.divide(due, reached, out=np.zeros_like(due), where=known)
+
+        def found(treatments: Array) -> Array:
+            shares = self.shares[cell] * treatments
+            return np.einsum("ezt,eztr->zre", shares, self.kinds[cell]) @ diagnoses.joint
+
+        def later(by_ratio: Array, theta: float) -> Array:
+            moves = np.einsum("zuy,uk->zyk", curbed(model, theta), weight)
+            return np.einsum("zyk,zrk->ryk", moves, by_ratio)
+
         # If the matrix leads nobody to a state, its men are treated as on their clinical date.
-        cases = self.after_clinical(due * ~known)
-        for curative, odds in ((False, 1.0), (True, theta)):
-            shares = self.shares[cell] * (curative == CURATIVE)
-            by_ratio = np.einsum("ezt,eztr->zre", shares, self.kinds[cell]) @ diagnoses.joint
-            moves = np.einsum("zuy,uk->zyk", curbed(model, odds), weight)
-            cases += np.einsum("zyk,zrk->ryk", moves, by_ratio)
-        return cases
+        uncurbed = self.after_clinical(due * ~known) + later(found(~CURATIVE), 1.0)
+        curative = found(CURATIVE)
+        return [uncurbed + later(curative, theta) for theta in thetas]
 
     def dead_by(self, cases: Array) -> Array:
         """The chance of death from the cancer by each edge, were there no other causes."""
@@ -130,7 +135,7 @@ def _follow(model: Values, testing: Testing, mortality: Mortality) -> tuple[Arra
 
     cases = mortality.after_clinical(clinical)
     if testing.any:
-        cases += mortality.after_screen(diagnoses, model.theta)
+        cases += mortality.after_screen(diagnoses, [model.theta])[0]
     dead = mortality.dead_by(cases)
     unscreened, before, after = diagnoses.undiagnosed()
     undiagnosed = (after + before[1:]) / 2
@@ -174,7 +179,7 @@ def deaths_by_theta(model: Values, cohort: Cohort, testing: Testing, thetas: Arr
     alive = cohort.life_table.survival(grid.middle, cohort.entry) * (grid.middle < cohort.end)
     clinical = mortality.after_clinical(diagnoses.clinical())
     arms = [mortality.after_clinical(diagnoses.unscreened())]
-    arms += [clinical + mortality.after_screen(diagnoses, theta) for theta in thetas]
+    arms += [clinical + cases for cases in mortality.after_screen(diagnoses, thetas)]
     entrants = np.interp(cohort.entry, grid.edges, diagnoses.undiagnosed()[0])
     deaths = [np.diff(mortality.dead_by(cases)) @ alive for cases in arms]
     return np.array([entrants, *deaths])[:, None]
