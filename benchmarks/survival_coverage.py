@@ -44,8 +44,6 @@ BROKEN, ADVISED = (
 SCENARIOS = VIOLATIONS | {
     "all": (BROKEN, ADVISED),
     "all, 0.6": (BROKEN | {"hazard_ratio": 0.6}, ADVISED),
-    "none": ({}, {}),
-    "none, 0.6": ({"hazard_ratio": 0.6}, {}),
 }
 
 

@@ -59,7 +59,7 @@ def command(
     from bayescreen.files import staged, write_csv
 
     fixed = {"trend": trend, "sojourn": sojourn, "sensitivity": sensitivity}
-    sampling = {"draws": draws, "tune": tune, "chains": chains, "sampler": sampler}
+    sampling: dict[str, Any] = {"draws": draws, "tune": tune, "chains": chains, "sampler": sampler}
     sampling |= {"starts": starts, "target_accept": target_accept}
     with staged(out, FILES, overwrite=overwrite) if out else nullcontext() as folder:
         both = bs.catchup.fit(rates, method=method, random_seed=seed, **fixed, **sampling)

@@ -96,9 +96,9 @@ def _from_controls(trial: Trial, selective: bool) -> float:
         usual, control_years = (each[watched] for each in totals(controls))
         lived, years = (each[watched] for each in totals(attended & (bands == band)))
         observed += lived.sum()
-        expected += years @ (usual / control_years)
+        expected += float(years @ (usual / control_years))
         if selective:
             refusers = ~attended & ~trial.control & (bands == band)
             refused, refuser_years = (each[watched] for each in totals(refusers))
-            expected += refuser_years @ (usual / control_years) - refused.sum()
+            expected += float(refuser_years @ (usual / control_years) - refused.sum())
     return round(float(np.clip(1 - observed / expected, 0.05, 1)), 4) if expected > 0 else 1.0

@@ -14,7 +14,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from types import ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -58,7 +58,7 @@ class Spells:
     def undiagnosed(cls, end: Array, status: Array | int = ALIVE, **known: Array | Past) -> Spells:
         """Spells with no diagnosis: by default those of attenders before any screen."""
         zeros = np.zeros(len(end))
-        usual = {
+        usual: dict[str, Any] = {
             "last": end,
             "kind": np.full(len(end), integral.UNDIAGNOSED),
             "status": np.full(len(end), status),

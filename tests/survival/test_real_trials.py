@@ -202,3 +202,18 @@ def test_a_released_fit_gives_the_results_that_it_gave():
     ]
     np.testing.assert_allclose(result.stayers, stayers, rtol=1e-6)
     assert any(note.endswith("followed alike: 0.79 (0.52 to 1.20).") for note in result.notes)
+
+
+@pytest.mark.parametrize("family", ["gamma", "weibull", "lognormal", "loglogistic"])
+def test_each_sojourn_family_gives_findings_whose_median_halves_it(family):
+    data = TRUTH.simulate(Design(2000, 2000), random_seed=1)
+    model = Model(sojourn=family).resolve((data,))
+    assert Model.from_dict(model.to_dict()) == model
+    draws = np.tile(model.layout.fixed, (3, 1))
+    for slot in model.layout.free:
+        draws[:, slot] = STARTS.get(model.layout.labels[slot], 1.5)
+    found = {each.quantity: each.values for each in model.findings(draws, {})}
+    assert model.chain(draws[0]).progression.cdf(found["sojourn_median"]) == pytest.approx(0.5)
+    assert (found["sojourn_mean"] > found["sojourn_median"]).all()
+    assert (found["stayers_first_screen"] > 0.3).all()
+    assert f"{family} distribution" in model.methods({})
