@@ -15,7 +15,7 @@ from bayescreen.errors import FamilyNeededError, InputError, blaming, unknown
 from bayescreen.priors import groups
 from bayescreen.priors.domain import REAL, Domain
 from bayescreen.priors.formula import NumpyFormula, formula
-from bayescreen.priors.groups import Covariate
+from bayescreen.priors.groups import Covariate, Grouped
 from bayescreen.priors.parameter import Parameter, Spec, write
 from bayescreen.priors.prior import Prior, Scalar, number, scalar
 
@@ -151,6 +151,19 @@ class Family:
         """Whether a flag was set beside the defining formula, and not inherited from another."""
         owner = next(each for each in type(self).__mro__ if self.formulas[0] in vars(each))
         return bool(vars(owner).get(flag, False))
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether nothing in it has a prior."""
+
+        def fixed(spec: Spec) -> bool:
+            if isinstance(spec, Grouped):
+                own = [spec.prior if each is None else each for _, each in spec.levels]
+                return not spec.pooled and all(map(fixed, own or [spec.prior]))
+            return all(map(fixed, spec)) if isinstance(spec, tuple) else isinstance(spec, float)
+
+        specs = [getattr(self, key) for key in self.parameters()]
+        return all(map(fixed, [*specs, *(each.effect for each in self.covariates)]))
 
     def settings(self) -> dict[str, Any]:
         """What is neither a parameter nor a covariate, such as the ages of the breaks."""

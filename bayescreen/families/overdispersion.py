@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import log
 from typing import Any, ClassVar
 
+from bayescreen.errors import InputError
 from bayescreen.families.base import Family, Spec, parameter
 from bayescreen.priors.domain import NON_NEGATIVE
 from bayescreen.priors.prior import Prior
@@ -29,3 +30,8 @@ class Overdispersion(Family):
     registry: ClassVar[dict[str, Any]] = {}
     dispersion: Spec = parameter(NON_NEGATIVE, Prior("LogNormal", mu=log(0.05), sigma=1))
     stage_dispersion: Spec = parameter(NON_NEGATIVE, Prior("LogNormal", mu=log(0.05), sigma=1))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.covariates:
+            raise InputError("incidence takes no covariates. Give them to the onset.")

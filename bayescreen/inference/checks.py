@@ -183,8 +183,8 @@ def _modes(layout: Layout, peaks: Array, weight: dict[str, Any], others: dict[in
         sentences.append(f"{finding}, with {listing(differences)}.")
         doubted += apart
     message = (
-        f"{' '.join(sentences)} The estimates describe the first mode, and may miss any other. If "
-        "one is implausible, rule it out with a prior; if not, report both."
+        f"{' '.join(sentences)} The estimates start from the first, and may not give the rest "
+        "their due. If one is implausible, rule it out with a prior; if not, report both."
     )
     return Check("second mode", "caution", message, table, tuple(dict.fromkeys(doubted)))
 

@@ -142,6 +142,7 @@ def test_incidence_and_a_control_arm_match_a_double_integral():
     )
     sharp = stats.poisson.logpmf(225, expected) + stats.binom.logpmf(80, 210, share)
     assert staged.model().log_likelihood(arm) == pytest.approx(sharp, abs=1e-5)
+    assert staged.model().log_likelihood([arm, registry]) == pytest.approx(2 * sharp, abs=1e-5)
     for spread, wanted in [
         ((0, 0), sharp),
         (

@@ -55,7 +55,10 @@ def _with_registry(disease: Disease, designs: Sequence[Design]) -> Disease:
     registries = [design.data for design in designs if design.data.kind == "incidence"]
     if not registries:
         return replace(disease, incidence=None)
-    spread, onset = disease.incidence or Overdispersion(), disease.onset
+    # A model with every parameter fixed stays so, and can then be set against the data.
+    fixed = all(family.is_fixed for family in disease)
+    spread = disease.incidence or (Overdispersion(0, 0) if fixed else Overdispersion())
+    onset, ratio = disease.onset, 0.0 if fixed else _SCREENED_RATIO
     if not any(each.staged for each in registries):
         spread = replace(spread, stage_dispersion=0)
     if len(registries) < len(designs) and "dataset" not in [
@@ -63,7 +66,7 @@ def _with_registry(disease: Disease, designs: Sequence[Design]) -> Disease:
     ]:
         given = {each.column: each for each in onset.covariates}
         own = given.get(SCREENED_POPULATION, Covariate(SCREENED_POPULATION))
-        effect = _SCREENED_RATIO if own.effect is None else own.effect
+        effect = ratio if own.effect is None else own.effect
         given[SCREENED_POPULATION] = Covariate(own.column, effect, own.reference or 0.0)
         onset = replace(onset, covariates=list(given.values()))
     return replace(disease, onset=onset, incidence=spread)
