@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.special import expit
 
 import bayescreen as bs
@@ -63,18 +64,23 @@ def test_a_registry_alone_leaves_sojourn_and_sensitivity_to_the_priors():
 
 def test_a_registry_and_a_trial_fit_together_with_their_own_onset_rates(tmp_path):
     men = bs.read(bs.example("seer-lung").table.query("sex == 'male'"))
-    model = bs.Model("spline", "exponential", "constant", late=bs.Late())
-    fit = model.fit([men, bs.example("seer-lung-trial")], draws=300, chains=2, **QUIET)
+    spread = bs.Overdispersion(0.1, 0.15)
+    model = bs.Model("gamma", "exponential", "constant", late=bs.Late(), incidence=spread)
+    data = [men, bs.example("seer-lung-trial")]
+    fit = model.fit(data, method="mle", starts=2, **QUIET)
     found = fit.findings().groupby("quantity").first()
     for name, true in {"sojourn_mean": 2, "sensitivity": 0.75, "late_mean": 0.7}.items():
         assert found.loc[name, "lower"] < true < found.loc[name, "upper"]
     assert found.loc["onset_ratio", "lower"] > 2
-    fit.save(tmp_path / "fit.nc")
+
+    # The notebook on these data samples them, which takes a minute.
+    some = fit.idata["normal_approximation"].to_dataset().isel(draw=slice(40))
+    bs.Fit.from_idata(xr.DataTree.from_dict({"posterior": some}), model, data).save(
+        tmp_path / "fit.nc"
+    )
     loaded = bs.load(tmp_path / "fit.nc")
     assert loaded.model == fit.model
-    assert (
-        loaded.to_arviz(log_likelihood=True, draws=20)["log_likelihood"].sizes["observation"] == 21
-    )
+    assert loaded.to_arviz(log_likelihood=True)["log_likelihood"].sizes["observation"] == 9 + 12
     assert "The data are simulated" in bs.report(loaded, tmp_path / "report.html").read_text(
         "utf-8"
     )

@@ -40,7 +40,9 @@ def extended():
 def idata():
     with MODEL.build(DATA), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return pm.sample(500, tune=500, chains=2, cores=1, target_accept=0.95, **QUIET)
+        # In Python, since compiling would take longer. A notebook makes the plain call.
+        options = {"nuts_sampler": "pymc", "compile_kwargs": {"mode": "FAST_COMPILE"}}
+        return pm.sample(250, tune=150, chains=2, cores=1, **options, **QUIET)
 
 
 def test_outside_evidence_moves_the_posterior_as_bayes_rule_says(plain, extended):
