@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,13 @@ def test_runs_from_top_to_bottom(path, tmp_path, monkeypatch):
         for cell in notebook.cells
         for out in cell.get("outputs", [])
     )
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_is_stored_with_its_plots_and_no_local_path(path):
+    text = path.read_text("utf-8")
+    assert '"image/png"' in text
+    assert '"execution_count": null' not in text
+    assert len(text) < 400_000
+    words = re.sub(r'"image/png": "[^"]*"', "", text)
+    assert not re.findall(r"/(?:tmp|home|root|Users|work)/|site-packages|ipykernel_", words)

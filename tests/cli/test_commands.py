@@ -75,9 +75,12 @@ def test_ctrl_c_during_sampling_leaves_earlier_results_whole():
     Path("out/fit.nc").write_text("earlier")
     code = (
         "import signal, pathlib; from bayescreen.cli import main\n"
-        "from bayescreen.inference import sampling\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler); record = sampling._recorder\n"
-        "sampling._recorder = lambda *a: (pathlib.Path('sampling').touch(), record(*a))[1]\n"
+        "from bayescreen.inference import nuts\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); run = nuts.run\n"
+        "def watched(*a, **k):\n"
+        "    if k['draws'] == 200000: pathlib.Path('sampling').touch()\n"
+        "    return run(*a, **k)\n"
+        "nuts.run = watched\n"
         "main('fit cnbss --out out --overwrite --draws 200000'.split())"
     )
     with subprocess.Popen(
