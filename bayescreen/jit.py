@@ -12,7 +12,15 @@ from bayescreen.caches import forgive_damage
 forgive_damage()
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+    "no_cfunc_wrapper": True,
+    # Otherwise a caller takes one copy of a kernel when just compiled, and another from the cache.
+    # They round differently, so a seed would not repeat its draws.
+    "forceinline": True,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,6 +1,6 @@
 """Run notebooks and store their outputs, small and without this machine's paths.
 
-    python notebooks/store.py [NOTEBOOK ...]     # all by default
+python notebooks/store.py [NOTEBOOK ...]     # all by default
 """
 
 import base64

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -81,6 +83,9 @@ def _root(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Bad input exits with 2, a failure of the system with 1, Ctrl-C with 130."""
     os.environ["MPLBACKEND"] = "Agg"
+    # PyTensor and Numba make many small objects, and searching them for cycles takes seconds.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console cannot show every character
             stream.reconfigure(errors="replace")

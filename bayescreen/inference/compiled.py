@@ -4,8 +4,8 @@ PyTensor differentiates each term of the density, and compiles it with Numba: on
 prior, and one for the data. A term reads its numbers through a table of addresses, so it is cached
 on disk and serves any data, and a new prior does not compile the likelihood again.
 
-This relies on PyTensor's `vm.jit_fn` and on its cache keys, which are not promised. The tests cover
-both, and pyproject.toml bounds the version.
+This relies on PyTensor's `vm.jit_fn`, its cache keys and its limit on fusion, which are not
+promised. The tests cover them, and pyproject.toml bounds the version.
 """
 
 from __future__ import annotations
@@ -15,16 +15,14 @@ import threading
 import uuid
 import warnings
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numba
 import numpy as np
 import pytensor
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.graph import Variable, clone_replace
 from pytensor.graph.basic import equal_computations
@@ -32,36 +30,13 @@ from pytensor.graph.traversal import ancestors
 from pytensor.link.numba import cache
 from pytensor.link.numba.dispatch.basic import numba_njit
 from pytensor.tensor import TensorVariable
+from pytensor.tensor.rewriting import elemwise
 
 from bayescreen.arrays import Array
+from bayescreen.inference.calling import TERM, call_term, term_body
 from bayescreen.inference.graphs import separate_data, uncompiled
 from bayescreen.jit import kernel
-from bayescreen.quadrature.linking import as_tuple, linked
-
-#: A term takes the addresses of the point, the gradient, the value and its table, and adds to the
-#: middle two. It gives 0 for success.
-_TERM = types.int64(*[types.int64] * 4)
-
-
-@intrinsic
-def pointer(context: Any, address: Any) -> Any:
-    """An address as Numba's `carray` takes it."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
-
-    return types.voidptr(address), generate
-
-
-@intrinsic
-def _call_term(context: Any, address: Any, x: Any, gradient: Any, value: Any, table: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        function_type = ir.FunctionType(ir.IntType(64), [ir.IntType(64)] * 4)
-        return builder.call(
-            builder.inttoptr(arguments[0], function_type.as_pointer()), arguments[1:]
-        )
-
-    return types.int64(*[types.int64] * 5), generate
+from bayescreen.quadrature.linking import Linked
 
 
 @kernel
@@ -71,7 +46,7 @@ def log_density(terms: Array, x: Array, gradient: Array) -> float:
     gradient[:] = 0.0
     for i in range(len(terms)):
         places = (x.ctypes.data, gradient.ctypes.data, value.ctypes.data)
-        if _call_term(terms[i, 0], places[0], places[1], places[2], terms[i, 1]):
+        if call_term(terms[i, 0], places[0], places[1], places[2], terms[i, 1]):
             value[0] = np.nan
     check = value[0]
     for slope in gradient:
@@ -138,9 +113,11 @@ def _entry_point(graph: Variable, variables: list[Variable], further: list[Varia
             return known.entry
     stable = rewrite_pregrad(clone_replace(graph))
     gradients = pytensor.grad(stable, variables, disconnected_inputs="ignore")
-    with warnings.catch_warnings():
+    # With reordered sums, a seed would give other draws before the code is cached than after.
+    exact = pytensor.config.change_flags(numba__fastmath=False)
+    with warnings.catch_warnings(), exact, _unlimited_fusion():
         # A user's family in NumPy is called back in Python, and cannot be cached.
-        warnings.filterwarnings("ignore", "Numba will use object mode|Loop fusion failed")
+        warnings.filterwarnings("ignore", "Numba will use object mode")
         warnings.filterwarnings("ignore", ".*(Cannot cache compiled|Code running in object mode)")
         function = pytensor.function(
             inputs, [stable, *gradients], "NUMBA", on_unused_input="ignore"
@@ -150,28 +127,19 @@ def _entry_point(graph: Variable, variables: list[Variable], further: list[Varia
     return entry
 
 
-def _wrap(jitted: Any, variables: list[Variable], further: list[Variable]) -> Any:
-    """Write out the C function, since each term has its own number of arguments."""
-    arguments, additions, at = [], ["add(found[0], value)"], 0
-    for i, each in enumerate([*variables, *further]):
-        shape = "".join(f"table[{at + 1 + axis}], " for axis in range(each.ndim))
-        dtype = "np.bool_" if each.dtype == "bool" else f"np.{each.dtype}"
-        base = "x + " if i < len(variables) else ""
-        arguments.append(f"carray(pointer({base}table[{at}]), ({shape}), {dtype})")
-        if i < len(variables):
-            additions.append(f"add(found[{i + 1}], gradient + table[{at}])")
-        at += 1 + each.ndim
-    source = f"""
-def term(x, gradient, value, addresses):
-    table = carray(pointer(addresses), ({at},), np.int64)
-    arguments = {as_tuple(arguments)}
+@contextmanager
+def _unlimited_fusion() -> Iterator[None]:
+    """With no C compiler PyTensor fuses at most 32 arrays in a loop, but Numba has no such limit."""
+    limit = elemwise.elemwise_max_operands_fct
+    elemwise.elemwise_max_operands_fct = lambda node: 1024
     try:
-        found = function(arguments)
-    except Exception:
-        return 1
-    {"; ".join(additions)}
-    return 0
-"""
+        yield
+    finally:
+        elemwise.elemwise_max_operands_fct = limit
+
+
+def _wrap(jitted: Any, variables: list[Variable], further: list[Variable]) -> Any:
+    """Compile a graph, and the C function around it."""
     graph, key = jitted.py_func, cache.CACHED_SRC_FUNCTIONS.get(jitted.py_func)
     if key is not None:
         # PyTensor wraps the graph once more, and that would be compiled for nothing.
@@ -180,20 +148,13 @@ def term(x, gradient, value, addresses):
         graph.__code__ = graph.__code__.replace(co_filename="<string>")
         cache.CACHED_SRC_FUNCTIONS[graph] = f"{key}_graph"
     examples = (np.empty((1,) * each.ndim, each.dtype) for each in [*variables, *further])
-    function, symbol = linked(
+    callee = Linked(
         numba_njit(graph, cache=key is not None),
         [numba.typeof(each) for each in examples],
         key or uuid.uuid4().hex,
     )
-    scope = {"__name__": __name__, "function": function, "np": np}
-    scope |= {"carray": numba.carray, "pointer": pointer, "add": _add}
-    own_key = key and hashlib.sha256(f"{symbol} {source}".encode()).hexdigest()
+    scope = {"__name__": __name__, "body": term_body(callee, len(variables))}
+    source = "def term(x, gradient, value, table): return body(x, gradient, value, table)"
+    own_key = key and hashlib.sha256(f"{callee.symbol} {len(variables)} term".encode()).hexdigest()
     term = cache.compile_numba_function_src(source, "term", scope, cache_key=own_key)
-    return numba.cfunc(_TERM, cache=key is not None)(term)
-
-
-@kernel
-def _add(values: Array, address: int) -> None:
-    out = numba.carray(pointer(address), (values.size,), np.float64)
-    for i, index in enumerate(np.ndindex(values.shape)):
-        out[i] += values[index]
+    return numba.cfunc(TERM, cache=key is not None)(term)

@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile import SharedVariable
 from pytensor.compile.mode import Mode
-from pytensor.graph import Constant, FunctionGraph, Variable, clone_replace
+from pytensor.graph import Apply, Constant, FunctionGraph, Variable, clone_replace
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType, TensorVariable
@@ -30,7 +30,9 @@ PYTHON = Mode(linker="py", optimizer=None)
 @contextmanager
 def uncompiled() -> Iterator[None]:
     """Keep PyTensor from compiling anything of its own accord, as it does to fold constants."""
-    with pytensor.config.change_flags(cxx="", mode="FAST_COMPILE"), np.errstate(all="ignore"):
+    # Noting where each variable was made takes a tenth of the time.
+    flags = {"cxx": "", "mode": "FAST_COMPILE", "traceback__limit": 0}
+    with pytensor.config.change_flags(**flags), np.errstate(all="ignore"):
         yield
 
 
@@ -42,7 +44,7 @@ def separate_data(
     Gives the new outputs, the further inputs and their values. What is left is the same graph for
     any data, and does not repeat that work at every evaluation.
     """
-    graph = FunctionGraph(outputs=list(outputs), copy_inputs=False)
+    graph = FunctionGraph(outputs=_without_copies(outputs), copy_inputs=False)
     # A parameter outside its range has no density; it is not an error.
     in2out(local_check_parameter_to_ninf_switch).rewrite(graph)
     nodes, varying, from_data = list(toposort(graph.outputs)), set(inputs), set()
@@ -70,6 +72,21 @@ def separate_data(
     pairs = zip(evaluate(fixed), fixed, strict=True)
     values = [np.require(value, each.dtype, ["C", "W"]) for value, each in pairs]
     return clone_replace(graph.outputs, dict(zip(fixed, further, strict=True))), further, values
+
+
+def _without_copies(outputs: Sequence[Variable]) -> list[Variable]:
+    """PyMC gives each observed variable its own copy of the integrals that they share.
+
+    PyTensor's merging would also join data that happen to be equal, and so suit no other data.
+    """
+    first: dict[tuple[object, ...], Apply] = {}
+    merged: dict[Variable, Variable] = {}
+    for node in toposort(outputs):
+        inputs = [merged.get(each, each) for each in node.inputs]
+        if (key := (node.op, *inputs)) not in first:
+            first[key] = node.clone_with_new_inputs(inputs)
+        merged.update(zip(node.outputs, first[key].outputs, strict=True))
+    return [merged.get(each, each) for each in outputs]
 
 
 def interpret(

@@ -75,7 +75,8 @@ def estimate(problem: Problem, starts: int, progressbar: bool) -> Estimate:
     for climbs_left in range(_MOST_CLIMBS, -1, -1):
         top = examine(objective, start, supports, scale)
         errors, ceiling = np.linalg.norm(top.root, axis=1), 0.01 if climbs_left else np.inf
-        tries = [*others[:3], *prior[: starts // 4]]
+        some = prior[: starts // 8]
+        tries = [*others[:3], *some, *(2 * centre - some)]
         profile = Profile(objective, top.x, errors, centre, scale, tries, ceiling)
         try:
             with progress("Profiling", 2 * coordinates.size, progressbar) as advance:

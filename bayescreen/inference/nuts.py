@@ -22,7 +22,8 @@ from nutpie.compile_pymc import CompiledPyMCModel
 from bayescreen.arrays import Array
 from bayescreen.errors import SamplerError
 from bayescreen.inference import compat
-from bayescreen.inference.compiled import Density, pointer
+from bayescreen.inference.calling import pointer
+from bayescreen.inference.compiled import Density
 from bayescreen.inference.transport import TAIL_SIZE, Transport, pulled_back
 from bayescreen.jit import c_function
 from bayescreen.parallel import cores

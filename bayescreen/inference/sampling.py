@@ -36,7 +36,6 @@ class Effort:
 _PILOT_TUNE, _NORMAL_DRAWS = 100, 300
 _EFFORTS = (
     Effort(0.25, (), 100, 0.75),
-    Effort(0.5, (150,), 150, 0.85),
     Effort(4.0, (150, 350), 200, 0.975),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )

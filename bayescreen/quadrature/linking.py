@@ -18,34 +18,41 @@ from numba.extending import intrinsic
 _LINKED: list[Any] = []
 
 
-def linked(function: Any, argument_types: Sequence[Any], name: str) -> tuple[Any, str]:
-    """Compile a jitted function, and give its stand-in, which takes the arguments as one tuple.
+class Linked:
+    """A jitted function, compiled for some types. Its `symbol` holds those, so serves as a key."""
 
-    Also gives the symbol. It holds the types, so it serves in a cache key.
-    """
-    function.compile(tuple(argument_types))
-    compiled = function.overloads[tuple(argument_types)]
-    result, arguments = compiled.signature.return_type, compiled.signature.args
-    symbol = "bayescreen_" + hashlib.sha256(f"{name} {compiled.signature}".encode()).hexdigest()
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
-    binding.add_symbol(symbol, address)
-    _LINKED.append(function)
+    def __init__(self, function: Any, argument_types: Sequence[Any], name: str) -> None:
+        function.compile(tuple(argument_types))
+        compiled = function.overloads[tuple(argument_types)]
+        self.result, self.arguments = compiled.signature.return_type, compiled.signature.args
+        digest = hashlib.sha256(f"{name} {compiled.signature}".encode()).hexdigest()
+        self.symbol = f"bayescreen_{digest}"
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        binding.add_symbol(self.symbol, address)
+        _LINKED.append(function)
 
-    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    def call(self, context: Any, builder: Any, values: Sequence[Any]) -> tuple[Any, Any]:
+        """Write the instructions of a call, and give its status and result."""
         convention = context.call_conv
-        function_type = convention.get_function_type(result, arguments)
-        callee = cgutils.get_or_insert_function(builder.module, function_type, symbol)
-        values = cgutils.unpack_tuple(builder, given[0], len(arguments))
-        status, value = convention.call_function(builder, callee, result, arguments, values)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return value
+        function_type = convention.get_function_type(self.result, self.arguments)
+        callee = cgutils.get_or_insert_function(builder.module, function_type, self.symbol)
+        return convention.call_function(builder, callee, self.result, self.arguments, values)
 
-    @intrinsic
-    def call(context: Any, given: Any) -> Any:
-        return result(given), generate
+    def stand_in(self) -> Any:
+        """What other jitted functions call, with the arguments as one tuple."""
 
-    return call, symbol
+        def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+            values = cgutils.unpack_tuple(builder, given[0], len(self.arguments))
+            status, value = self.call(context, builder, values)
+            with cgutils.if_unlikely(builder, status.is_error):
+                context.call_conv.return_status_propagate(builder, status)
+            return value
+
+        @intrinsic
+        def call(context: Any, given: Any) -> Any:
+            return self.result(given), generate
+
+        return call
 
 
 def as_tuple(parts: Sequence[str]) -> str:

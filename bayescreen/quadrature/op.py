@@ -19,9 +19,10 @@ from pytensor.tensor import TensorVariable
 from pytensor.tensor.rewriting.basic import register_specialize
 
 from bayescreen.arrays import Array
-from bayescreen.quadrature.linking import as_tuple, linked
+from bayescreen.quadrature.linking import Linked, as_tuple
 
 Kernel = Callable[..., Any]
+Shape = tuple[int | None, ...]
 Numbers = Any
 """A tensor inside a PyMC model, and a NumPy array or a number outside one."""
 
@@ -44,6 +45,13 @@ def shared(values: ArrayLike, name: str = "data") -> TensorVariable:
     """
     # nutpie tells shared variables apart by name.
     return pytensor.shared(np.asarray(values, order="C"), f"{name}_{next(_NUMBER)}", borrow=True)
+
+
+def stack(parts: Sequence[TensorVariable], axis: int = 0) -> TensorVariable:
+    """As `pt.stack` for a few finite tensors. That one's gradient takes seconds to compile."""
+    others = [each for each in range(parts[0].ndim + 1) if each != axis]
+    places = (np.expand_dims(row, others) for row in np.eye(len(parts)))
+    return sum(pt.expand_dims(x, axis) * place for x, place in zip(parts, places, strict=True))
 
 
 class Datum(Op):
@@ -99,26 +107,27 @@ class Integral:
             return found[0] if isinstance(found, tuple) else found
         arrays = [data(each, name) for name, each in zip(plan._fields, plan, strict=True)]
         tensors = [pt.as_tensor(each).astype("float64") for each in inputs]
-        op = KernelOp(self.forward, self.backward, type(plan), self.ndims)
+        shapes = tuple((None,) * ndim for ndim in self.ndims)
+        op = KernelOp(self.forward, self.backward, type(plan), shapes)
         return op(*arrays, *tensors, return_list=True)[0]
 
 
 class KernelOp(Op):
     """One kernel. Its inputs are a plan's arrays, then the kernel's other arguments."""
 
-    __props__ = ("kernel", "adjoint", "plan", "ndims")
+    __props__ = ("kernel", "adjoint", "plan", "shapes")
 
     def __init__(
-        self, kernel: Kernel, adjoint: Kernel | None, plan: Any, ndims: tuple[int, ...]
+        self, kernel: Kernel, adjoint: Kernel | None, plan: Any, shapes: tuple[Shape, ...]
     ) -> None:
-        self.kernel, self.adjoint, self.plan, self.ndims = kernel, adjoint, plan, ndims
+        self.kernel, self.adjoint, self.plan, self.shapes = kernel, adjoint, plan, shapes
         self.fields = len(plan._fields)
 
     def __str__(self) -> str:
         return f"{self.plan.__name__}.{self.kernel.__name__.strip('_')}"
 
     def make_node(self, *inputs: Any) -> Apply:
-        outputs = [pt.tensor(dtype="float64", shape=(None,) * ndim) for ndim in self.ndims]
+        outputs = [pt.tensor(dtype="float64", shape=shape) for shape in self.shapes]
         return Apply(self, [pt.as_tensor(each) for each in inputs], outputs)
 
     def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Any]]) -> None:
@@ -136,14 +145,10 @@ class KernelOp(Op):
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], adjoints: Any) -> list[Any]:
         if self.adjoint is None:
             raise NotImplementedError("an integral has no second derivative.")
-        ndims = tuple(each.ndim for each in inputs[self.fields :])
-        back = KernelOp(self.adjoint, None, self.plan, ndims)
+        shapes = tuple(each.type.shape for each in inputs[self.fields :])
+        back = KernelOp(self.adjoint, None, self.plan, shapes)
         gradients = back(*inputs, *outputs[1:], adjoints[0], return_list=True)
-        pairs = zip(inputs[self.fields :], gradients, strict=True)
-        return [
-            *(DisconnectedType()() for _ in range(self.fields)),
-            *(pt.specify_shape(gradient, x.type.shape) for x, gradient in pairs),
-        ]
+        return [*(DisconnectedType()() for _ in range(self.fields)), *gradients]
 
     if not hasattr(Op, "pullback"):  # its name before PyTensor 3
         L_op = pullback
@@ -155,7 +160,7 @@ def _in_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Kernel, str]:
     examples = [np.empty((1,) * each.ndim, each.dtype) for each in node.inputs]
     arguments = [op.plan(*examples[: op.fields]), *examples[op.fields :]]
     name = f"{op.plan.__module__} {op}"
-    kernel, symbol = linked(op.kernel, [typeof(each) for each in arguments], name)
+    kernel = Linked(op.kernel, [typeof(each) for each in arguments], name)
     names = [f"a{i}" for i in range(len(node.inputs))]
     arrays = [f"contiguous({name})" for name in names]
     # A NamedTuple is laid out as a plain one is.
@@ -163,7 +168,7 @@ def _in_numba(op: KernelOp, node: Apply, **_: Any) -> tuple[Kernel, str]:
     only = "[0]" if op.adjoint is None and len(node.outputs) == 1 else ""
     source = f"def integral({', '.join(names)}): return kernel({given}){only}"
     # Numba's cache finds a function's globals by the name of its module.
-    scope = {"__name__": __name__, "kernel": kernel, "contiguous": np.ascontiguousarray}
+    scope = {"__name__": __name__, "kernel": kernel.stand_in(), "contiguous": np.ascontiguousarray}
     exec(source, scope)
-    key = hashlib.sha256(f"{symbol} {source}".encode()).hexdigest()
+    key = hashlib.sha256(f"{kernel.symbol} {source}".encode()).hexdigest()
     return njit(scope["integral"], no_cpython_wrapper=True, no_cfunc_wrapper=True), key

@@ -25,7 +25,7 @@ def test_a_fits_report_has_its_parts_in_order_and_opens_offline(cnbss_fit, polic
     path = bs.report(cnbss_fit, tmp_path / "report.html", policies=policies)
     page = path.read_text("utf-8")
     assert re.findall("<h2>(.*)</h2>", page) == [
-        *("Estimates", "Checks", "Convergence", "Prior against posterior"),
+        *("Findings", "Checks", "Convergence", "Prior against posterior"),
         *("Sensitivity against sojourn", "Observed against predicted", "Natural history"),
         *("Lead time", "Policies", "To repeat this fit"),
     ]

@@ -32,7 +32,7 @@ from bayescreen.natural_history.likelihood.missed import MissedScreens, Tiling, 
 from bayescreen.natural_history.likelihood.strata import Strata, distinct
 from bayescreen.quadrature.convolution import Convolution
 from bayescreen.quadrature.mesh import INSTANT, lag_mesh, onset_mesh
-from bayescreen.quadrature.op import data
+from bayescreen.quadrature.op import data, stack
 
 NONE = -1
 
@@ -164,7 +164,7 @@ class Cohorts:
         curves = [strata.progression(lags)]
         if disease.late is not None:
             curves.append(strata.late(lags, curves[0]))
-        terms = convolution.integrals(strata.onset(ages), pt.stack(curves))
+        terms = convolution.integrals(strata.onset(ages), stack(curves))
 
         # No screen leads to the first moment, so its sensitivity serves as a zero.
         missed = MissedScreens(

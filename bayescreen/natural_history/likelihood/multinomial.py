@@ -17,7 +17,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayescreen.arrays import Array
@@ -33,7 +32,7 @@ from bayescreen.natural_history.likelihood.design import (
     late_among,
 )
 from bayescreen.natural_history.likelihood.strata import Strata
-from bayescreen.quadrature.op import data, shared
+from bayescreen.quadrature.op import data, shared, stack
 
 OUTCOMES = ("screen-detected", "interval cancers", "neither")
 _CASES = ["screen_detected", "interval_cancers"]
@@ -73,11 +72,11 @@ class MultinomialDesign(Design):
         """Rows by `OUTCOMES`; then, if the data have stage, the late share of the two cases."""
         risks = self.risks(strata)
         interval = risks.clinical * data(1.0 * self.followed)
-        p = pt.stack([risks.found, interval, 1 - risks.found - interval], axis=1)
+        p = stack([risks.found, interval, 1 - risks.found - interval], axis=1)
         if not self.data.staged:
             return [floored(p, self.counts)]
         late = [risks.found_late, risks.clinical_late]
-        shares = late_among(pt.stack(late, axis=1), pt.stack([risks.found, risks.clinical], axis=1))
+        shares = late_among(stack(late, axis=1), stack([risks.found, risks.clinical], axis=1))
         return [floored(p, self.counts), shares]
 
     def observe(self, strata: Strata, suffix: str) -> None:
