@@ -129,7 +129,7 @@ def _entry_point(graph: Variable, variables: list[Variable], further: list[Varia
 
 @contextmanager
 def _unlimited_fusion() -> Iterator[None]:
-    """With no C compiler PyTensor fuses at most 32 arrays in a loop, but Numba has no such limit."""
+    """With no C compiler PyTensor fuses at most 32 arrays in a loop. Numba has no such limit."""
     limit = elemwise.elemwise_max_operands_fct
     elemwise.elemwise_max_operands_fct = lambda node: 1024
     try:

@@ -33,12 +33,15 @@ class Effort:
     target_accept: float
 
 
-_PILOT_TUNE, _NORMAL_DRAWS = 100, 300
+_PILOT_TUNE, _NORMAL_DRAWS, _MANY = 100, 300, 10
 _EFFORTS = (
     Effort(0.25, (), 100, 0.75),
     Effort(4.0, (150, 350), 200, 0.975),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )
+#: Slight departures add up over many parameters. This one is for each, and holds only if the first
+#: pilot has no divergence.
+_SLIGHT = Effort(0.1, (150,), 150, 0.85)
 
 
 @dataclass(frozen=True)
@@ -65,9 +68,7 @@ def sample(
         )
         return _with_pymc(coordinates, normal, used, rng), used
     density = coordinates.posterior()
-    shape = departure(density, normal, rng)
-    effort = next(each for each in _EFFORTS if shape <= each.departure)
-    transport = _pilot(density, normal, effort.pilots, settings.progressbar, rng)
+    transport, effort = _pilot(density, normal, settings.progressbar, rng)
     tune, target_accept = (
         settings.tune or effort.tune,
         settings.target_accept or effort.target_accept,
@@ -97,22 +98,22 @@ def departure(density: Density, transport: Transport, rng: np.random.Generator) 
 
 
 def _pilot(
-    density: Density,
-    transport: Transport,
-    lengths: tuple[int, ...],
-    progressbar: bool,
-    rng: np.random.Generator,
-) -> Transport:
+    density: Density, transport: Transport, progressbar: bool, rng: np.random.Generator
+) -> tuple[Transport, Effort]:
     """Learn the posterior's shape from a flattened copy of it, which reaches far into the tails."""
+    shape = departure(density, transport, rng)
+    effort = next(each for each in _EFFORTS if shape <= each.departure)
+    slight = density.size >= _MANY and shape <= _SLIGHT.departure * density.size
     # For a normal posterior, the flattened draws are then worth 30% as many of its own.
     power = 1 - np.sqrt(1 - 0.3 ** (2 / max(density.size, 6)))
-    if not lengths:
+    if not effort.pilots:
         # So nearly normal a posterior needs no chains to explore it.
         y = rng.standard_normal((_NORMAL_DRAWS, density.size)) / np.sqrt(0.7)
-        return _learn(density, transport, transport.points(y)[0], 0.7, rng, -0.35 * (y**2).sum(1))
-    total = 2 * sum(_PILOT_TUNE + draws for draws in lengths)
+        x, drawn = transport.points(y)[0], -0.35 * (y**2).sum(axis=1)
+        return _learn(density, transport, x, 0.7, rng, drawn), effort
+    total = 2 * sum(_PILOT_TUNE + draws for draws in effort.pilots)
     with progress("Pilot", total, progressbar) as advance:
-        for draws in lengths:
+        for draws in effort.pilots:
             seed = int(rng.integers(2**31))
             run = nuts.run(
                 density,
@@ -126,7 +127,9 @@ def _pilot(
                 advance=advance,
             )
             transport = _learn(density, transport, run.x.reshape(-1, density.size), power, rng)
-    return transport
+            if slight := slight and not run.divergences:
+                return transport, _SLIGHT
+    return transport, effort
 
 
 def _learn(

@@ -18,7 +18,7 @@ from bayescreen.arrays import Array
 
 #: Stretches of time shorter than this, in years, are rounding error.
 INSTANT = 1e-9
-ONSET_DEGREE = 8
+ONSET_DEGREE, LAG_DEGREE = 8, 7
 
 
 @cache
@@ -138,4 +138,4 @@ def lag_mesh(longest: float, resolution: int = 1, steep: bool = False) -> Mesh:
     short = graded([0, 2e-4, 8e-4, 0.003, 0.012, 0.025, 0.05, 0.09, 0.14, 0.2], 1.22, 4.0)
     # Around ten years, the far tail of a long, sharp sojourn decides the interval cancers.
     edges = graded(list(graded(list(short), 1.03 if steep else 1.11, 20.0)), 1.22, longest)
-    return Mesh(refine(edges, resolution), 7)
+    return Mesh(refine(edges, resolution), LAG_DEGREE)

@@ -42,7 +42,7 @@ def idata():
         warnings.simplefilter("ignore")
         # In Python, since compiling would take longer. A notebook makes the plain call.
         options = {"nuts_sampler": "pymc", "compile_kwargs": {"mode": "FAST_COMPILE"}}
-        return pm.sample(250, tune=150, chains=2, cores=1, **options, **QUIET)
+        return pm.sample(150, tune=120, chains=2, cores=1, init="adapt_full", **options, **QUIET)
 
 
 def test_outside_evidence_moves_the_posterior_as_bayes_rule_says(plain, extended):

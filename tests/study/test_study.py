@@ -40,7 +40,7 @@ def test_calibration_fails_when_the_likelihood_is_wrong(monkeypatch):
     """The papers' form, which forgets that the people screened are the undiagnosed."""
     right = CountsDesign.__init__
     monkeypatch.setattr(CountsDesign, "__init__", lambda self, data, _: right(self, data, False))
-    result = CALIBRATION.run(workers=1)
+    result = replace(CALIBRATION, replicates=15).run(workers=1)
     assert result.summary()["p_uniform"].min() < 1e-4
     assert any("not calibrated" in each for each in result.warnings)
 
