@@ -1,4 +1,9 @@
-"""Sojourn and lead time straight from a prevalence and an incidence, with nothing fitted."""
+"""Sojourn and lead time straight from a prevalence and an incidence, with nothing fitted.
+
+    prevalence / incidence,    and the catch-up time t at which  ∫₀ᵗ incidence = prevalence
+
+Draisma and van Rosmalen (2013) show that neither is the mean sojourn when incidence rises.
+"""
 
 from __future__ import annotations
 

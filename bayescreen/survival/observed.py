@@ -1,4 +1,9 @@
-"""Survival and hazard ratios as observed: from deaths and person-years, with no natural history."""
+"""Survival and hazard ratios as observed: from deaths and person-years, with no natural history.
+
+    deaths ~ Poisson(person-years × that year's baseline × ratio)
+
+The ratio is the uncorrected one of Wu and colleagues (2012).
+"""
 
 from __future__ import annotations
 

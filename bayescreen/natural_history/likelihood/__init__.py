@@ -1,1 +1,1 @@
-"""The quadrature, and the likelihood of each kind of data."""
+"""The likelihood of each kind of data."""

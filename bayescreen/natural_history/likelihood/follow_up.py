@@ -3,7 +3,8 @@
     hazard over a stretch = log[undiagnosed(start) / undiagnosed(end)]
     risk at a screen      = found(t) / undiagnosed(t)
 
-Their sums over the steps at risk are the expected cases, as in a martingale residual.
+Their sums over the steps at risk are the expected cases, as in a martingale residual. The chances
+are those of `records` (Ryser and colleagues 2022).
 """
 
 from __future__ import annotations

@@ -130,7 +130,7 @@ class HistoriesDesign(Design):
     def predict(self, setting: Setting, draws: Array, rng: np.random.Generator) -> Predictions:
         """Expect cases from each person's risk, at every screen and stretch while undiagnosed."""
         draws, parts = thin(draws, 25), []
-        for chunk in self.chunks(25_000):
+        for chunk in self.chunks(10_000):
             follow_up = FollowUp(chunk.records, chunk.entry_age, chunk.screen_age)
             cell, cells = follow_up.cells()
             function = chunk._function(setting, follow_up.records)

@@ -1,4 +1,4 @@
-"""What rates and a registry's incidence share: cases with an exposure.
+"""What rates and a registry's incidence share: cases with an exposure (as in Draisma 2013).
 
     cases ~ Poisson(exposure × rate),    late ~ Binomial(cases with a known stage, late share)
 

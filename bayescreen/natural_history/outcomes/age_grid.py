@@ -6,7 +6,8 @@ dying of the cancer. For onsets by knot a, and for someone in the late stage at 
     after(a, t) = ∫ₜ U(c) ∂clinical(a, c)/∂c dc
     if_late(t)  = ∫ₜ U(c) exp(−(c − t) / μ) / μ dc
 
-`clinical` is the table of `onset_tables`, held as a piecewise polynomial in c.
+`clinical` is the table of `onset_tables`, held as a piecewise polynomial in c. With U = 1 these
+are the integrals of Wu and colleagues (2007); the other values are our extension.
 """
 
 from __future__ import annotations

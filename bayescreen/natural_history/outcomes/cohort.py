@@ -2,7 +2,8 @@
 
     outcome per 1,000 = 1000 × chance from birth / P(undiagnosed at entry)
 
-`diagnoses` and `prevention` give the chances, and `costs` the sums of money and QALYs.
+`diagnoses` and `prevention` give the chances, and `costs` the sums of money and QALYs. The
+natural history is that of Wu and colleagues (2007).
 """
 
 from __future__ import annotations

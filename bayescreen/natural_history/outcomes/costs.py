@@ -3,7 +3,8 @@
     cost  = Σ over events of price × discounted number of events
     QALYs = discounted life-years − Σ over events of disutility × discounted number of events
 
-An event t years after the cohort's entry is discounted by (1 + rate)⁻ᵗ.
+An event t years after the cohort's entry is discounted by (1 + rate)⁻ᵗ. These are the usual
+definitions of a cost-utility analysis, and what R's dampack takes as its input.
 """
 
 from __future__ import annotations

@@ -5,7 +5,8 @@
 
 F = 1 − S is the chance of death from the cancer within u years (see `prognosis`), A that of being
 alive but for the cancer, and v a discount factor. The clock starts at c however early a screen
-finds the disease, so lead time alone gains nothing. This is the stage-shift model.
+finds the disease, so lead time alone gains nothing. This carries the stage shift of Lange and
+colleagues (2024) on to deaths.
 """
 
 from __future__ import annotations

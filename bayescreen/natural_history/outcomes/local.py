@@ -1,6 +1,6 @@
 """Prorok's local lead time: the sojourn that remains to progressive disease found at one screen.
 
-Without stages, its nth moment at a screen at age t is
+Without stages, its nth moment at a screen at age t is (Wu and colleagues 2007)
 
     ∫₀ᵗ w(x) m(x) E[(T − (t − x))₊ⁿ] dx / ∫₀ᵗ w(x) m(x) P(T > t − x) dx
 

@@ -3,7 +3,8 @@
     clinical age = onset + sojourn (+ an exponential late stage, for the share that turns late)
 
 Indolent disease has no clinical age and stays early. Each screen between onset and the clinical
-age finds the disease with the sensitivity of its stage, independently of the others.
+age finds the disease with the sensitivity of its stage, independently of the others. This is the
+process of Hijazy and Zempléni (2020), with the late stage of Lange and colleagues (2024).
 """
 
 from __future__ import annotations

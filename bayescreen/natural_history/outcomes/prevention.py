@@ -7,6 +7,7 @@ Each rides on the clinical date c and on the stage. Without screening its total 
 A screen that finds the disease first puts `found_early(c)` or `found_late(c)` in place of that, and
 the difference is what it prevents. With two stages, a share p turning late, and the tables of
 `onset_tables`, early diagnoses accumulate as (1 − p) (clinical + late), and the rest are late.
+The stage shift is that of Lange and colleagues (2024), with any early sojourn.
 """
 
 from __future__ import annotations
