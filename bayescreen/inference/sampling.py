@@ -35,7 +35,7 @@ class Effort:
 
 _PILOT_TUNE, _NORMAL_DRAWS, _MANY = 100, 300, 10
 _EFFORTS = (
-    Effort(0.25, (), 100, 0.75),
+    Effort(0.25, (), 100, 0.7),
     Effort(4.0, (150, 350), 200, 0.975),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )
