@@ -119,6 +119,7 @@ def _entry_point(graph: Variable, variables: list[Variable], further: list[Varia
         # A user's family in NumPy is called back in Python, and cannot be cached.
         warnings.filterwarnings("ignore", "Numba will use object mode")
         warnings.filterwarnings("ignore", ".*(Cannot cache compiled|Code running in object mode)")
+        warnings.filterwarnings("ignore", category=numba.NumbaPerformanceWarning)
         function = pytensor.function(
             inputs, [stable, *gradients], "NUMBA", on_unused_input="ignore"
         )

@@ -32,6 +32,7 @@ class LateCurve(NamedTuple):
 
 def late_curve(mesh: Mesh, early: Any, mean: Any) -> Any:
     """G at a lag mesh's nodes, from F there and μ in years. Each has a row for each curve."""
+    assert mesh.degree == LAG_DEGREE  # the kernels are unrolled for it
     nodes, (points, weights) = lobatto(LAG_DEGREE + 1)[1:], gauss(LAG_DEGREE)
     integrals = np.array([end * weights @ lagrange(nodes, end * points) for end in nodes])
     roots, vectors = np.linalg.eig(integrals)

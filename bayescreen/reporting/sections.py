@@ -59,13 +59,13 @@ def sampler(fit: Fit) -> list[Section]:
     """ArviZ's diagnostics, and prior against posterior. A maximum likelihood fit has neither."""
     if fit.method != "nuts":
         return []
-    divergences = "An unknown number of" if fit.divergences is None else fit.divergences
+    divergences = "not recorded" if fit.divergences is None else fit.divergences
     has_energy = "sample_stats" in fit.idata and "energy" in fit.idata["sample_stats"]
     worst = fit.checks["convergence"].table
     convergence = [
         f"Largest R-hat {worst['r_hat'].max():.3f}; smallest bulk ESS "
         f"{worst['ess_bulk'].min():,.0f} and tail ESS {worst['ess_tail'].min():,.0f}. "
-        f"{divergences} divergences. In the rank plot, chains that agree stay near zero. In the "
+        f"Divergences: {divergences}. In the rank plot, chains that agree stay near zero. In the "
         "energy plot, the two densities should be about equally wide.",
         diagnostics.plot_ranks(fit) if fit.settings["chains"] > 1 else None,
         diagnostics.plot_energy(fit) if has_energy else None,

@@ -1,6 +1,6 @@
 """The stayers' share from the balance of the two arms: equation 40 of Wu and colleagues (2012).
 
-    control_cases / controls = (clinical_cases + screen_detected (1 − π) surfacing) / invited
+control_cases / controls = (clinical_cases + screen_detected (1 − π) surfacing) / invited
 """
 
 from __future__ import annotations

@@ -16,6 +16,7 @@ import pytest
 import bayescreen as bs
 from bayescreen.errors import SamplerError
 from bayescreen.natural_history.likelihood.counts import CountsDesign
+from bayescreen.natural_history.likelihood.joint import Joint
 from bayescreen.study import replicate
 from bayescreen.study.results import gather
 
@@ -30,13 +31,20 @@ CALIBRATION = bs.Study(
 )
 
 
-def test_a_quick_calibration_passes():
+@pytest.fixture
+def ranks_only(monkeypatch):
+    """The checks on quadrature and misfit take half of so small a fit, and move no rank."""
+    monkeypatch.setattr(Joint, "finer", lambda self: None)
+    monkeypatch.setattr(Joint, "predict", lambda *arguments: None)
+
+
+def test_a_quick_calibration_passes(ranks_only):
     table = CALIBRATION.run(workers=1).summary()
     assert (table["p_uniform"] > 0.01).all()
     assert (table["failed"] == 0).all()
 
 
-def test_calibration_fails_when_the_likelihood_is_wrong(monkeypatch):
+def test_calibration_fails_when_the_likelihood_is_wrong(ranks_only, monkeypatch):
     """The papers' form, which forgets that the people screened are the undiagnosed."""
     right = CountsDesign.__init__
     monkeypatch.setattr(CountsDesign, "__init__", lambda self, data, _: right(self, data, False))

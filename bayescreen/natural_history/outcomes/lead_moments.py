@@ -22,7 +22,7 @@ from bayescreen.natural_history.disease import Curves
 from bayescreen.natural_history.outcomes.onset_tables import tabulate
 from bayescreen.natural_history.outcomes.schedules import as_schedules
 from bayescreen.natural_history.outcomes.screens import Detection, Screens
-from bayescreen.quadrature.mesh import INSTANT, Mesh, gauss, graded, lagrange, lobatto
+from bayescreen.quadrature.mesh import INSTANT, LAG_DEGREE, Mesh, gauss, graded, lagrange, lobatto
 
 _HELD = 250_000
 #: With a smaller chance of diagnosis than this, rounding error would swamp the mean.
@@ -48,8 +48,9 @@ def lead_moments(curves: Curves, schedules: Schedule | Iterable[Schedule]) -> Le
     knots = np.unique(np.concatenate(needs))
     p_zero, mean = np.empty((2, len(curves), len(schedules)))
     size = max(_HELD // len(knots) ** 2, 1)
-    # A third of the usual nodes, which is ample for three digits.
-    lags = Mesh(graded([0, 0.002, 0.01, 0.04, 0.1, 0.2], 1.35, knots[-1]), 5)
+    # Under half of the usual nodes, which is ample for three digits.
+    degree = LAG_DEGREE if curves.staged else 5
+    lags = Mesh(graded([0, 0.002, 0.01, 0.04, 0.1, 0.2], 1.35, knots[-1]), degree)
     with np.errstate(all="ignore"):
         for draws, tables in tabulate([curves], knots, knots, size, lags):
             # By parts, the mean is an integral of `clinical` over age: one more curve of the lag.
