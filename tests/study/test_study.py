@@ -25,7 +25,7 @@ ONSET = bs.onset.Weibull(2, 70, 40)
 CALIBRATION = bs.Study(
     {"prior": bs.Model(ONSET, "exponential", "constant")},
     {"small": {"ages": [65], "people": 20_000, "rounds": 3}},
-    replicates=30,
+    replicates=50,
     seed=1,
     sampling={"draws": 150, "tune": 80, "chains": 1, "starts": 1},
 )
