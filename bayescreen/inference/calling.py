@@ -77,7 +77,8 @@ def _array(context: Any, builder: Any, kind: Any, address: Any, shape: list[Any]
     """An array in C order that does not own its memory."""
     element = context.get_data_type(kind.dtype)
     size = _INTEGER(context.get_abi_sizeof(element))
-    strides, stride = [], size
+    strides: list[Any] = []
+    stride = size
     for length in reversed(shape):
         strides.insert(0, stride)
         stride = builder.mul(stride, length)

@@ -49,7 +49,7 @@ def shared(values: ArrayLike, name: str = "data") -> TensorVariable:
 
 def stack(parts: Sequence[TensorVariable], axis: int = 0) -> TensorVariable:
     """As `pt.stack` for a few finite tensors. That one's gradient takes seconds to compile."""
-    others = [each for each in range(parts[0].ndim + 1) if each != axis]
+    others = tuple(each for each in range(parts[0].ndim + 1) if each != axis)
     places = (np.expand_dims(row, others) for row in np.eye(len(parts)))
     return sum(pt.expand_dims(x, axis) * place for x, place in zip(parts, places, strict=True))
 

@@ -67,7 +67,8 @@ class Spells:
             "refusing": zeros,
             "past": after_testing(end, zeros, 1.0),
         }
-        return cls(end=end, **(usual | known))
+        usual.update(known)
+        return cls(end=end, **usual)
 
     @classmethod
     def join(cls, parts: Sequence[Spells]) -> Spells:

@@ -108,7 +108,7 @@ class ProgressionModel(RegistryPart[UMICH]):
         return {"progression": np.array(_matrix(**self.layout.split(values)), float).tolist()}
 
     def findings(self, draws: Array, tables: Tables) -> list[Finding]:
-        matrix = np.array(_matrix(**self.layout.split(draws)))
+        matrix: Array = np.array(_matrix(**self.layout.split(draws)))
         return [
             Finding("progression", f"{STATES[z]} to {STATES[y]}", matrix[z, y], "probability", UNIT)
             for z, y in combinations(range(len(STATES)), 2)
