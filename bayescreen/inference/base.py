@@ -78,7 +78,7 @@ class BaseModel(Specification):
         tune
             Draws for tuning each chain; by default 100 to 300, as the posterior's shape requires.
         target_accept
-            NUTS's acceptance rate; by default 0.75 to 0.99, as the posterior's shape requires.
+            NUTS's acceptance rate; by default 0.7 to 0.99, as the posterior's shape requires.
         sampler
             ``"nutpie"``, or ``"pymc"`` for PyMC's own NUTS.
         starts
