@@ -7,25 +7,15 @@ from typer.main import get_command
 
 import bayescreen as bs
 from bayescreen.cli import app, main
+from tests.manual import BLOCK, PAGES, ROOT, run
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# A block that follows a line ending in `name.toml`: is written to that file.
-BLOCK = re.compile(r"(?:`([\w-]+\.toml)`:\n\n)?```(python|toml)\n(.*?)```", re.DOTALL)
+# The tests of corrected survival run its page, since they need the same slow fit.
+WITH_EXAMPLES = [p for p in PAGES if "```python" in p.read_text("utf-8") and p.stem != "survival"]
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda p: p.stem
-)
-def test_the_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    namespace = {"__name__": "manual"}
-    for name, language, text in BLOCK.findall(page.read_text("utf-8")):
-        if name:
-            Path(name).write_text(text, "utf-8")
-        elif language == "python":
-            exec(compile(text, page.name, "exec"), namespace)
-    assert "bs" in namespace
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda p: p.stem)
+def test_the_examples_run(page, tmp_path):
+    assert "bs" in run(page, tmp_path)
 
 
 def test_the_programme_guide_runs_and_recovers_its_truth(tmp_path, monkeypatch):

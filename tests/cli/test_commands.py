@@ -52,7 +52,13 @@ def test_fit_writes_its_results_and_replaces_them_only_on_request(cli):
 
 
 def test_pymcs_sampler_prints_nothing_beside_the_json(cli):
-    line = "fit cnbss2 --model simple.toml --sampler pymc --no-report --json --draws 10 --tune 10"
+    # The model of test_the_posterior_matches_a_grid, so that PyMC compiles it once for both.
+    sojourn = bs.sojourn.Exponential(bs.Prior("Gamma", alpha=4, beta=2))
+    truth = ref.Truth(
+        ref.piecewise_onset((0.003,), (45.0,)), ref.sojourn("exponential", 3), slope=0
+    )
+    bs.Model(truth.onset.ours, sojourn, truth.model().sensitivity).save("one.toml")
+    line = "fit cnbss2 --model one.toml --sampler pymc --no-report --json --draws 10 --tune 10"
     assert cli(line).json["verdict"] == "fail"
 
 

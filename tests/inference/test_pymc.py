@@ -38,11 +38,8 @@ def extended():
 
 @pytest.fixture(scope="module")
 def idata():
-    with MODEL.build(DATA), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        # In Python, since compiling would take longer. A notebook makes the plain call.
-        options = {"nuts_sampler": "pymc", "compile_kwargs": {"mode": "FAST_COMPILE"}}
-        return pm.sample(150, tune=120, chains=2, cores=1, init="adapt_full", **options, **QUIET)
+    with MODEL.build(DATA):
+        return pm.sample(400, tune=300, chains=2, cores=1, **QUIET)
 
 
 def test_outside_evidence_moves_the_posterior_as_bayes_rule_says(plain, extended):

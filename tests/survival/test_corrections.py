@@ -13,16 +13,17 @@ from bayescreen.cli import main
 from bayescreen.survival import Constant, Design, Model, Piecewise, observed
 from bayescreen.survival.assumptions import Guess, climb
 from bayescreen.survival.finnish import TRUTH
+from tests import manual
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayescreen.errors.BayescreenWarning")
 PLAIN = {"other_death_preclinical": 1, "other_death_clinical": 1}
 
 
 @pytest.fixture(scope="module")
-def finnish():
-    return bs.survival.correct(
-        Model().fit(bs.example("finnish-simulated"), method="mle", starts=2, random_seed=1)
-    )
+def finnish(tmp_path_factory):
+    """The example's correction, from running the whole of the manual's page."""
+    page = manual.ROOT / "docs" / "survival.md"
+    return manual.run(page, tmp_path_factory.mktemp("manual"))["result"]
 
 
 def maximum(model, data):
