@@ -56,8 +56,8 @@ def plain(path: str) -> None:
         survival = pt.sigmoid(-shape * (np.log(ages[:, at, None] - x) - pt.log(median)))
         missed = pt.exp(-pt.softplus(log_odds) @ between.T.astype(float))
         preclinical = (missed * (onset * survival * half * weights).sum(axis=-1)) @ to_age
-        begun = risk * pm.math.invprobit((np.log(ages) - mu) / sigma)
-        undiagnosed, found = 1 - begun + preclinical, pt.sigmoid(log_odds) * preclinical
+        onset_cdf = risk * pm.math.invprobit((np.log(ages) - mu) / sigma)
+        undiagnosed, found = 1 - onset_cdf + preclinical, pt.sigmoid(log_odds) * preclinical
         parts = [
             found[:, :-1],
             (undiagnosed - found)[:, :-1] - undiagnosed[:, 1:],

@@ -162,11 +162,13 @@ def _leave_one_out(fit: Fit, datasets: tuple[Any, ...]) -> tuple[Array, Array, f
 
 
 def _doubts(fit: Fit, pareto_k: float) -> list[str]:
+    if not pareto_k > _LARGEST_K:
+        return list(fit.caveats)
     heavy = (
         f"Pareto k reaches {pareto_k:.2f}: one person sways the fit, so its elpd is unreliable. "
         "Look for a case that the model finds all but impossible."
     )
-    return [*[heavy] * bool(pareto_k > _LARGEST_K), *fit.caveats]
+    return [heavy, *fit.caveats]
 
 
 def _standard_error(terms: Array, people: Array) -> float:

@@ -14,8 +14,8 @@ import pandas as pd
 
 from bayescreen.arrays import Array
 from bayescreen.natural_history.likelihood.records import UNKNOWN, Records
+from bayescreen.quadrature.histories import CLINICAL, PRECLINICAL, UNDIAGNOSED
 from bayescreen.quadrature.mesh import runs
-from bayescreen.quadrature.surface import CLINICAL, PRECLINICAL, UNDIAGNOSED
 
 SCREENS = ["none", "1", "2", "3", "4", "5", "6+"]
 SINCE = ["0–1", "1–2", "2+"]

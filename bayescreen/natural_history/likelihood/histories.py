@@ -26,8 +26,8 @@ from bayescreen.natural_history.likelihood.design import Design, Setting, add_ro
 from bayescreen.natural_history.likelihood.follow_up import SCREENS, SINCE, FollowUp
 from bayescreen.natural_history.likelihood.records import EARLY, LATE, UNKNOWN, Records, log_chances
 from bayescreen.natural_history.likelihood.strata import Strata
+from bayescreen.quadrature.histories import CLINICAL, PRECLINICAL, UNDIAGNOSED
 from bayescreen.quadrature.op import data, shared
-from bayescreen.quadrature.surface import CLINICAL, PRECLINICAL, UNDIAGNOSED
 
 #: The codes of the observed variable.
 ENDPOINTS = {"preclinical": PRECLINICAL, "clinical": CLINICAL, "censored": UNDIAGNOSED}

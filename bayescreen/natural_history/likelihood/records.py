@@ -20,9 +20,15 @@ from pytensor.tensor import TensorVariable
 from bayescreen.arrays import Array
 from bayescreen.natural_history.likelihood.missed import MissedScreens, Tiling, late_stage
 from bayescreen.natural_history.likelihood.strata import Strata
+from bayescreen.quadrature.histories import (
+    CLINICAL,
+    PLAIN,
+    PRECLINICAL,
+    UNDIAGNOSED,
+    HistoryIntegrals,
+)
 from bayescreen.quadrature.mesh import runs
 from bayescreen.quadrature.op import data
-from bayescreen.quadrature.surface import CLINICAL, PLAIN, PRECLINICAL, UNDIAGNOSED, Surface
 
 UNKNOWN, EARLY, LATE = range(3)
 
@@ -129,7 +135,7 @@ def _undetected(
 ) -> TensorVariable:
     """The chance of each record's early state; or A, if `late`. `given` are ages at entry.
 
-    Each record's end, and the onsets before each of its screens, are read off one surface.
+    Each record's end, and the onsets before each of its screens, are read off one table.
     """
     record, screen = records.screens()
     ages, count = strata.frame.screen_age[screen], len(records)
@@ -143,7 +149,7 @@ def _undetected(
     visit = np.concatenate(
         [tiling.sums, count + tiling.screens, count + len(ages) + tiling.sums[entered]]
     )
-    surface = Surface(
+    integrals = HistoryIntegrals(
         strata.disease.onset,
         kind=np.full(len(visit), PLAIN) if late else kind[visit],
         age=np.concatenate([records.age, ages, entered if given is None else given])[visit],
@@ -151,13 +157,13 @@ def _undetected(
         stratum=np.concatenate([stratum, stratum[record], stratum[entered]])[visit],
         resolution=strata.resolution,
     )
-    position = np.empty_like(surface.position)
-    position[visit] = surface.position
+    position = np.empty_like(integrals.position)
+    position[visit] = integrals.position
     last, term, at_entry = np.split(position, [count, count + len(ages)])
-    curve = strata.progression(surface.lags)
+    curve = strata.progression(integrals.lags)
     if late:
-        curve = strata.late(surface.lags, curve)
+        curve = strata.late(integrals.lags, curve)
     missed = MissedScreens(
         tiling, term, strata.pattern[screen], last, True, None if given is None else at_entry
     )
-    return missed(surface(strata.onset(surface.ages), curve, rows), strata.sensitivity)
+    return missed(integrals(strata.onset(integrals.ages), curve, rows), strata.sensitivity)

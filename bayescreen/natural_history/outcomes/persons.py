@@ -33,8 +33,8 @@ from bayescreen.natural_history.likelihood.resolve import complete
 from bayescreen.natural_history.likelihood.strata import Strata
 from bayescreen.natural_history.outcomes.life import LAST_AGE
 from bayescreen.natural_history.outcomes.sources import Estimator, LifeTableSource, Source, as_draws
+from bayescreen.quadrature.histories import PRECLINICAL, UNDIAGNOSED
 from bayescreen.quadrature.mesh import gauss
-from bayescreen.quadrature.surface import PRECLINICAL, UNDIAGNOSED
 
 _DRAWS = 400
 #: Shares of deaths that bound the quadrature's cells. The first deaths count for most.

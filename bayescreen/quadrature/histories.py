@@ -47,9 +47,9 @@ class Table(NamedTuple):
     at each such time plus each lag.
     """
 
-    begun_pointers: Array
-    begun_columns: Array
-    begun_entries: Array
+    cdf_pointers: Array
+    cdf_columns: Array
+    cdf_entries: Array
     weight_pointers: Array
     weight_columns: Array
     weight_entries: Array
@@ -68,10 +68,10 @@ class Table(NamedTuple):
     v: Array
 
 
-class Surface:
+class HistoryIntegrals:
     """Values at many points, each of a `kind` at an `age` and a `lag` in years, in a `stratum`.
 
-    Results are in the surface's own order: point i is at ``position[i]``.
+    Results are in an order of their own: point i is at ``position[i]``.
     """
 
     def __init__(
@@ -225,14 +225,14 @@ def _forward(plan: Table, onset: Array, lag: Array) -> tuple[Array, Array]:
         weights, shifted = _factors(plan, kept[case, stratum])
         _fill_factors(plan, own, lag[plan.rows[case, stratum, 1]], weights.ravel(), shifted.ravel())
         table = np.dot(weights, shifted)
-        begun = np.empty(len(weights) // 2)
-        _multiply(plan.begun_pointers, plan.begun_columns, plan.begun_entries, own, begun)
+        cdf = np.empty(len(weights) // 2)
+        _multiply(plan.cdf_pointers, plan.cdf_columns, plan.cdf_entries, own, cdf)
         for cell in plan.cells[plan.strata[stratum] : plan.strata[stratum + 1]]:
             kind, age, lag_node = cell[0], cell[1], cell[2]
             for i, j in np.ndindex(NODES, NODES):
-                value = table[age + i + len(begun) * (kind == CLINICAL), lag_node + j]
+                value = table[age + i + len(cdf) * (kind == CLINICAL), lag_node + j]
                 if kind == PRECLINICAL:
-                    value = begun[age + i] - value
+                    value = cdf[age + i] - value
                 elif kind == UNDIAGNOSED:
                     value = 1 - value
                 block[i, j] = value
@@ -251,17 +251,17 @@ def _backward(
     for case, stratum in np.ndindex(len(plan.rows), len(plan.strata) - 1):
         onset_row, lag_row = plan.rows[case, stratum, 0], plan.rows[case, stratum, 1]
         weights, shifted = _factors(plan, kept[case, stratum])
-        by_table, by_begun = np.zeros((len(weights), shifted.shape[1])), np.zeros(len(weights) // 2)
+        by_table, by_cdf = np.zeros((len(weights), shifted.shape[1])), np.zeros(len(weights) // 2)
         for cell in plan.cells[plan.strata[stratum] : plan.strata[stratum + 1]]:
             kind, age, lag_node, points = cell[0], cell[1], cell[2], slice(cell[3], cell[4])
             _moments(adjoint[case][points], plan.u[points], plan.v[points], block)
             _change_basis(transposed, block, scratch)
             sign = -1.0 if kind in (PRECLINICAL, UNDIAGNOSED) else 1.0
             for i, j in np.ndindex(NODES, NODES):
-                row = age + i + len(by_begun) * (kind == CLINICAL)
+                row = age + i + len(by_cdf) * (kind == CLINICAL)
                 by_table[row, lag_node + j] += sign * block[i, j]
                 if kind == PRECLINICAL:
-                    by_begun[age + i] += block[i, j]
+                    by_cdf[age + i] += block[i, j]
         by_weights, half = np.dot(by_table, shifted.T).ravel(), weights.size // 2
         for start in range(0, half, _DEGREE + 1):
             slope = plan.slope[start // (_DEGREE + 1) % len(plan.slope)]
@@ -270,9 +270,7 @@ def _backward(
                     by_weights[start + i] += by_weights[half + start + j] * slope[i, j]
         by_shifted = np.dot(weights.T, by_table).ravel()
         to_onset, to_lag = by_onset[onset_row], by_lag[lag_row]
-        _add_transposed(
-            plan.begun_pointers, plan.begun_columns, plan.begun_entries, by_begun, to_onset
-        )
+        _add_transposed(plan.cdf_pointers, plan.cdf_columns, plan.cdf_entries, by_cdf, to_onset)
         _add_transposed(
             plan.weight_pointers,
             plan.weight_columns,
