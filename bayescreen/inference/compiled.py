@@ -38,6 +38,9 @@ from bayescreen.inference.graphs import separate_data, uncompiled
 from bayescreen.jit import kernel
 from bayescreen.quadrature.linking import Linked
 
+#: In bytes, just under the most that glibc's thresholds follow: M_MMAP_THRESHOLD in mallopt(3).
+_LARGE_BLOCK = 31 * 2**20
+
 
 @kernel
 def log_density(terms: Array, x: Array, gradient: Array) -> float:
@@ -85,6 +88,9 @@ class Density:
     def __init__(self, terms: Sequence[Term], size: int) -> None:
         self._terms, self.size = terms, size
         self.addresses = np.array([each.addresses for each in terms], np.int64).reshape(-1, 2)
+        # glibc gives freed memory back to the system, and faulting it in again for every gradient
+        # can double the time. Once a block this large has been freed, it keeps twice as much.
+        np.empty(_LARGE_BLOCK, np.uint8)
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value and the gradient; minus infinity where either cannot be computed."""
