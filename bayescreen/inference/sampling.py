@@ -33,7 +33,7 @@ class Effort:
     target_accept: float
 
 
-_PILOT_TUNE, _NORMAL_DRAWS, _MANY = 100, 300, 10
+_PILOT_TUNE, _NORMAL_DRAWS, _MANY = 100, 300, 6
 _EFFORTS = (
     Effort(0.25, (), 100, 0.7),
     Effort(4.0, (150, 350), 200, 0.975),
