@@ -33,15 +33,15 @@ class Effort:
     target_accept: float
 
 
-_PILOT_TUNE, _NORMAL_DRAWS, _MANY = 100, 300, 6
+_PILOT_TUNE, _NORMAL_DRAWS = 100, 300
 _EFFORTS = (
     Effort(0.25, (), 100, 0.7),
     Effort(4.0, (150, 350), 200, 0.975),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )
-#: Slight departures add up over many parameters. This one is for each, and holds only if the first
-#: pilot has no divergence.
-_SLIGHT = Effort(0.1, (150,), 150, 0.85)
+#: Slight departures add up over many parameters, so these are for each parameter. They are keyed
+#: by the fewest parameters that they suit, and hold only if the first pilot has no divergence.
+_SLIGHT = {10: Effort(0.1, (150,), 150, 0.85), 6: Effort(0.1, (150,), 150, 0.93)}
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,9 @@ def _pilot(
     """Learn the posterior's shape from a flattened copy of it, which reaches far into the tails."""
     shape = departure(density, transport, rng)
     effort = next(each for each in _EFFORTS if shape <= each.departure)
-    slight = density.size >= _MANY and shape <= _SLIGHT.departure * density.size
+    eased = next((each for fewest, each in _SLIGHT.items() if density.size >= fewest), None)
+    if eased and shape > eased.departure * density.size:
+        eased = None
     # For a normal posterior, the flattened draws are then worth 30% as many of its own.
     power = 1 - np.sqrt(1 - 0.3 ** (2 / max(density.size, 6)))
     if not effort.pilots:
@@ -127,8 +129,9 @@ def _pilot(
                 advance=advance,
             )
             transport = _learn(density, transport, run.x.reshape(-1, density.size), power, rng)
-            if slight := slight and not run.divergences:
-                return transport, _SLIGHT
+            if eased and not run.divergences:
+                return transport, eased
+            eased = None
     return transport, effort
 
 
