@@ -96,7 +96,7 @@ class AgeGrid:
         # Cells that close knots have made narrower than they need be can do with fewer nodes.
         narrow = np.diff(edges).max() <= width / 2 or len(self.knots) > 300
         self.mesh = Mesh(edges, 3 if narrow else 5)
-        self._at_knots = np.searchsorted(edges, self.knots - 1e-7) * self.mesh.degree
+        self.at_knots = np.searchsorted(edges, self.knots - 1e-7) * self.mesh.degree
         self._smooth = np.union1d(edges, np.clip(life.edges(), life.start, life.end))
         self._span, start, stop, _ = cut(self.knots[:-1], self.knots[1:], self._smooth)
         self._widths = stop - start
@@ -150,7 +150,7 @@ class AgeGrid:
 
     def after(self, course: Array, weights: Array) -> Array:
         """`after`, from weights by draw (or one for all), value, and the course's first curves."""
-        return _after(course, self._at_knots, np.ascontiguousarray(weights))
+        return _after(course, self.at_knots, np.ascontiguousarray(weights))
 
     def total(self, course: Array, weights: Array) -> Array:
         """`after` for everyone from the first knot, by value and draw."""

@@ -28,7 +28,7 @@ from bayescreen.support.arrays import Array
 _SETTLED = 1e-11
 
 
-class _Pass(NamedTuple):
+class Pass(NamedTuple):
     """One class of disease, by draw and screen. `chances` are a β times the class's share."""
 
     share: Array
@@ -71,7 +71,7 @@ class Detection:
         # A removal changes only the screens after it, so each sweep settles at least one more.
         self.returned: Array | None = None
         for _ in range(np.diff(screens.bounds).max() + 1):
-            self._passes = [self._pass(*each, transitions) for each in classes]
+            self.passes = [self._pass(*each, transitions) for each in classes]
             self.indolent = self._mixed(lambda each: each.chances[0] * each.indolent)
             self.found = [
                 self._mixed(lambda each, s=s: each.chances[s] * each.present[s])
@@ -87,7 +87,7 @@ class Detection:
 
     def _pass(
         self, share: Array, sensitivity: list[Array], transitions: Callable[[], Array]
-    ) -> _Pass:
+    ) -> Pass:
         screens, tables = self.screens, self.tables
         weights = screens.weights(sensitivity[0], self.returned)
         sums = screens.total(weights, tables.course, screens.in_course(tables))
@@ -98,7 +98,7 @@ class Detection:
         indolent = tables.curves.indolent[:, None] * onsets
         there = present(onsets - indolent - clinical, expected, carried)
         chances = [share * each.take(screens.pattern, axis=1) for each in sensitivity]
-        return _Pass(share, chances, weights, indolent, there, expected, carried)
+        return Pass(share, chances, weights, indolent, there, expected, carried)
 
     @property
     def by_stage(self) -> list[Array]:
@@ -142,16 +142,16 @@ class Detection:
         later stage, value, draw and knot; so is `if_found_in`, if the stage found changes the
         value.
         """
-        seen = [each for each in self._passes if each.chances[0].any()] or self._passes[:1]
+        seen = [each for each in self.passes if each.chances[0].any()] or self.passes[:1]
         first = sum(each.chances[0] * self._missed(each.weights, tables, places) for each in seen)
         own = if_in if if_found_in is None else if_found_in
         return [
-            np.subtract(first, sum(self._times(self._taken, if_in))),
+            np.subtract(first, sum(self._times(self.taken, if_in))),
             *self._times(self.found[1:], own),
         ]
 
     @cached_property
-    def _taken(self) -> list[Array]:
+    def taken(self) -> list[Array]:
         """β_1 expected_s, for each later stage."""
         stages = range(len(self.found) - 1)
         return [self._mixed(lambda each, s=s: each.chances[0] * each.expected[s]) for s in stages]
@@ -166,17 +166,26 @@ class Detection:
             return 0.0
         return self.returned * (values.everyone - values.begun).take(self.screens.knot, axis=-1)
 
+    @cached_property
+    def remaining(self) -> Array:
+        """Each generation's weight in what is left before each screen, over all classes."""
+        first, *others = self.passes
+        return self._mixed(lambda each: each.share * each.weights) if others else first.weights
+
+    @cached_property
+    def carried(self) -> list[Array]:
+        """What each later stage's own sensitivity adds to that."""
+        stages = range(len(self.found) - 1)
+        return [self._mixed(lambda each, s=s: each.share * each.carried[s]) for s in stages]
+
     def to_come(self, values: Expected) -> Array:
         """By value, draw and screen: what would come if this and later screens were not held."""
-        screens, (first, *others) = self.screens, self._passes
-        weights = self._mixed(lambda each: each.share * each.weights) if others else first.weights
-        stages = range(len(first.carried))
-        carried = [self._mixed(lambda each, s=s: each.share * each.carried[s]) for s in stages]
+        screens = self.screens
         everyone, begun = (x.take(screens.knot, axis=-1) for x in (values.everyone, values.begun))
-        missed = self._missed(weights, values.after, screens.in_after) + (1 - screens.reach) * begun
-        return sum(self._times(carried, values.if_in), missed) + (1 + self._healed) * (
-            everyone - begun
-        )
+        missed = self._missed(self.remaining, values.after, screens.in_after)
+        missed += (1 - screens.reach) * begun
+        not_begun = (1 + self._healed) * (everyone - begun)
+        return sum(self._times(self.carried, values.if_in), missed) + not_begun
 
     def lead_time_powers(self, at_stake: Sequence[Array], elapsed: Array) -> list[Array]:
         """E[zⁿ] for the lead time z of cancers found at each screen, from n = 0, over their lives.
@@ -203,14 +212,14 @@ class Detection:
         lags, at_lags, lag = screens.years_to(tuple(ages))
         ended = tables.from_later_stages(lags)[1].sum(axis=2).swapaxes(0, 1)
         for counted, taken, found, by_lag in zip(
-            in_later, self._taken, self.found[1:], ended, strict=True
+            in_later, self.taken, self.found[1:], ended, strict=True
         ):
             by_date = np.ascontiguousarray((at_lags @ by_lag.T).T).take(lag, axis=1)
             dates += (counted * found - in_first * taken)[..., None] * by_date
         return dates
 
     def _mixed(self, value: Callable[..., Array]) -> Array:
-        first, *others = map(value, self._passes)
+        first, *others = map(value, self.passes)
         return sum(others, first)
 
     def _times(self, by_stage: Sequence[Array], if_in: Array) -> list[Array]:

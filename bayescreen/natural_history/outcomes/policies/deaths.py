@@ -15,6 +15,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from bayescreen.natural_history.outcomes import inputs
 from bayescreen.natural_history.outcomes.life import Life
@@ -36,6 +37,7 @@ class Wanted(NamedTuple):
     """The weighted totals to work out, by name, up to the age `horizon`.
 
     Each of `diagnoses` is for every label. The weights may jump or bend at the ages `breaks`.
+    Deaths count only `within` some years of the clinical date.
     """
 
     diagnoses: Mapping[str, Weighting]
@@ -43,6 +45,7 @@ class Wanted(NamedTuple):
     years_lost: Mapping[str, Weighting]
     horizon: float
     breaks: Sequence[float] = ()
+    within: float = np.inf
 
 
 class Stakes(NamedTuple):
@@ -61,7 +64,7 @@ class Deaths:
 
     def __init__(self, prognosis: Prognosis, life: Life, ages: Array, wanted: Wanted) -> None:
         self._prognosis, self._shape = prognosis, ages.shape
-        mesh = _mesh(prognosis, min(wanted.horizon, life.end) - life.start)
+        mesh = _mesh(prognosis, min(min(wanted.horizon, life.end) - life.start, wanted.within))
         self._before = np.searchsorted(prognosis.years[1:-1], mesh.nodes, side="right")
         since = mesh.nodes - prognosis.years[self._before]
         self._part = since / np.diff(prognosis.years)[self._before]
@@ -69,7 +72,11 @@ class Deaths:
         lots = np.split(ages, range(_AGES_AT_ONCE, len(ages), _AGES_AT_ONCE))
         weights = np.concatenate([_weights(mesh, life, lot, wanted) for lot in lots], -1)
         bounds = np.searchsorted(ages, prognosis.ages)
-        self._by_band = [np.ascontiguousarray(each) for each in np.split(weights, bounds, axis=-1)]
+        by_band = [each.swapaxes(0, 1) for each in np.split(weights, bounds, axis=-1)]
+        # A weight that counts a single year needs few of the nodes.
+        kind = sparse.csc_array if np.mean(weights != 0) < 0.1 else np.ascontiguousarray
+        self._by_band = [kind(each.reshape(len(mesh.nodes), -1)) for each in by_band]
+        self._values = len(weights)
 
     def stakes(self, draws: slice) -> Stakes:
         """The values are each `death`, and then each `lost`."""
@@ -84,6 +91,7 @@ class Deaths:
         """From stage, draw, band and node to value, stage, draw and age."""
         dead = -np.expm1(-hazard).reshape(-1, *hazard.shape[2:])
         values = [dead[:, band] @ weights for band, weights in enumerate(self._by_band)]
+        values = [each.reshape(len(dead), self._values, -1).swapaxes(0, 1) for each in values]
         return np.concatenate(values, axis=-1).reshape(-1, *hazard.shape[:2], *self._shape)
 
 
@@ -106,16 +114,19 @@ def _weights(mesh: Mesh, life: Life, ages: Array, wanted: Wanted) -> Array:
     horizon = min(wanted.horizon, life.end)
     edges = [life.start, *life.edges(), *wanted.breaks, horizon]
     smooth = np.unique(np.clip(edges, life.start, horizon))
-    age, start, stop, _ = cut(ages, np.full(len(ages), horizon), smooth)
-    piece, start, stop, cell = cut(start - ages[age], stop - ages[age], mesh.edges)
+    age, lower, upper, _ = cut(ages, np.minimum(ages + wanted.within, horizon), smooth)
+    piece, start, stop, cell = cut(lower - ages[age], upper - ages[age], mesh.edges)
     age, (nodes, weights) = age[piece, None], gauss(_DEGREE + 1)
     years = start[:, None] + (stop - start)[:, None] * nodes
     alive = (stop - start)[:, None] * weights * life.alive(ages[age] + years)
-    bases = [mesh.basis(years, cell[:, None], derivative) for derivative in (True, False)]
-    where, size = (mesh.columns(cell) * len(ages) + age).ravel(), len(mesh.nodes) * len(ages)
+    where, size = mesh.columns(cell) * len(ages) + age, len(mesh.nodes) * len(ages)
     values = []
-    for basis, weightings in zip(bases, (wanted.deaths, wanted.years_lost), strict=True):
+    for weightings, derivative in ((wanted.deaths, True), (wanted.years_lost, False)):
+        basis = mesh.basis(years, cell[:, None], derivative)
         for weighting in weightings.values():
-            weight = alive * weighting(ages[age] + years)
-            values.append(np.bincount(where, np.einsum("pg,pgn->pn", weight, basis).ravel(), size))
+            # Between two breaks, a weight is zero everywhere or nowhere.
+            own = np.flatnonzero((weighting((lower + upper) / 2) != 0)[piece])
+            weight = alive[own] * weighting(ages[age[own]] + years[own])
+            parts = np.einsum("pg,pgn->pn", weight, basis[own])
+            values.append(np.bincount(where[own].ravel(), parts.ravel(), size))
     return np.reshape(values, (-1, len(mesh.nodes), len(ages)))

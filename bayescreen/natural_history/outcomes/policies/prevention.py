@@ -59,7 +59,7 @@ class Prevention:
     def __init__(
         self, grid: AgeGrid, labels: Sequence[str], prognosis: Prognosis | None, wanted: Wanted
     ) -> None:
-        self._grid, self._labels = grid, labels
+        self.grid, self._labels = grid, labels
         #: The chance of being alive at each of the grid's points, up to the horizon.
         self.alive = grid.life.alive(grid.points) * (grid.points < wanted.horizon)
         # The values of a clinical diagnosis itself: 1 if it has that label.
@@ -78,14 +78,21 @@ class Prevention:
             if not prognosis.uncertain:
                 self._stakes, self._deaths = self._at(slice(0, 1)), None
 
+    @property
+    def uncertain(self) -> bool:
+        """Whether the values differ between draws."""
+        return self._deaths is not None
+
     def _at(self, draws: slice) -> Stakes:
         if self._deaths is None:
             return self._stakes
+        if not len(self._stakes.clinical):
+            return self._deaths.stakes(draws)
         pairs = zip(self._stakes, self._deaths.stakes(draws), strict=True)
         return Stakes(*(np.concatenate([a.repeat(b.shape[2], axis=2), b]) for a, b in pairs))
 
-    def _by_stage(self, draws: slice, tables: OnsetTables) -> Stakes:
-        """With a stage in place of each label. Nothing rides on a precursor."""
+    def by_stage(self, draws: slice, tables: OnsetTables) -> Stakes:
+        """The stakes with a stage in place of each label. Nothing rides on a precursor."""
         label = tables.curves.disease.positions(self._labels)
         stakes = Stakes(*(each[:, label] for each in self._at(draws)))
         stakes.found[:, label == NOT_CANCER] = 0
@@ -93,23 +100,25 @@ class Prevention:
 
     def preventable(self, draws: slice, tables: OnsetTables) -> Preventable:
         """Integrate the values against the tables of some draws."""
-        grid, (clinical, found) = self._grid, self._by_stage(draws, tables)
-        weights = grid.node_weights(clinical)
-        saved = weights - grid.node_weights(found[:, :1])
-        # By the stage in which it is found, and then by the later stage that it is in.
-        stages = range(found.shape[1])
-        if_in, *own = (grid.if_in(tables, clinical[:, 1:] - found[:, [s]]) for s in stages)
+        grid, stakes = self.grid, self.by_stage(draws, tables)
+        weights = grid.node_weights(stakes.clinical)
+        saved = weights - grid.node_weights(stakes.found[:, :1])
+        if_in, if_found_in = saved_in_later_stages(grid, tables, stakes)
         return Preventable(
             grid.total(tables.course, _on_course(tables, weights)),
             Expected(grid.after(tables.course, _on_course(tables, saved)), if_in),
-            np.array([each[later] for later, each in enumerate(own)]),
+            if_found_in,
         )
 
-    def expected(self, draws: slice, tables: OnsetTables) -> Expected:
-        """The values of the clinical diagnoses after each knot."""
-        grid, clinical = self._grid, self._by_stage(draws, tables).clinical
-        after = grid.after(tables.course, _on_course(tables, grid.node_weights(clinical)))
-        return Expected(after, grid.if_in(tables, clinical[:, 1:]))
+
+def saved_in_later_stages(
+    grid: AgeGrid, tables: OnsetTables, stakes: Stakes
+) -> tuple[Array, Array]:
+    """`if_in` of what is saved: if it counted as the first stage, and as the stage it is in."""
+    clinical, found = stakes
+    stages = range(found.shape[1])
+    if_in, *own = (grid.if_in(tables, clinical[:, 1:] - found[:, [s]]) for s in stages)
+    return if_in, np.array([each[later] for later, each in enumerate(own)])
 
 
 def _on_course(tables: OnsetTables, weights: Array) -> Array:
