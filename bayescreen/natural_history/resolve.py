@@ -14,7 +14,7 @@ from bayescreen.data import Data
 from bayescreen.data.tables.stages import EARLY_LATE
 from bayescreen.errors import InputError, blaming, unknown
 from bayescreen.families.base import Family
-from bayescreen.families.overdispersion import Overdispersion
+from bayescreen.families.overdispersion import STAGE_TREND, Overdispersion
 from bayescreen.families.stage import AccuracyShift
 from bayescreen.inference.checks.general import listing
 from bayescreen.natural_history.disease import TEST, TEST_COLUMN, Disease, Part
@@ -105,9 +105,13 @@ def _with_registry(disease: Disease, datasets: Sequence[DataLikelihood]) -> Dise
     # A model with every parameter fixed stays so, and can then be set against the data.
     fixed = all(part.family.is_fixed for part in disease.parts)
     default, ratio = (Overdispersion(0, 0), 0.0) if fixed else (Overdispersion(), _SCREENED_RATIO)
+    if any(not part.family.is_fixed for part in disease.of("length_bias")):
+        default = replace(default, stage_trend=STAGE_TREND)
     spread: Any = next((part.family for part in disease.of("incidence")), default)
     if all(len(each.staging.groups) == 1 for each in registries):
-        spread = replace(spread, stage_dispersion=0)
+        spread = replace(spread, stage_dispersion=0, stage_trend=0)
+    if spread.stage_trend != 0 and spread.trend_age is None:
+        spread = replace(spread, trend_age=_middle_age(datasets))
     by_dataset = any(spec.column == "dataset" for spec in onset.groupings.values())
     if any(each.screened_population for each in datasets) and not by_dataset:
         given = {each.column: each for each in onset.family.covariates}
@@ -121,6 +125,18 @@ def _with_registry(disease: Disease, datasets: Sequence[DataLikelihood]) -> Dise
     return replace(disease, parts=(onset, *stages, Part.of(spread), *shift))
 
 
+def _middle_age(datasets: Sequence[DataLikelihood]) -> float:
+    """The middle of the ages that were screened; or else the mean age of a registry's cases."""
+    if spans := [each.span() for each in datasets if each.screened_population]:
+        return round(float(np.min(spans) + np.max(spans)) / 2)
+    return round(_mean_age_at_entry(datasets))
+
+
+def _mean_age_at_entry(datasets: Sequence[DataLikelihood]) -> float:
+    ages, people = map(np.concatenate, zip(*(d.entry() for d in datasets), strict=True))
+    return np.average(ages, weights=people + 1e-15)
+
+
 def _resolve(disease: Disease, part: Part, datasets: Sequence[DataLikelihood]) -> Family:
     family, screens = part.family, part.family.section in TEST
     changes: dict[str, Any] = {}
@@ -129,8 +145,7 @@ def _resolve(disease: Disease, part: Part, datasets: Sequence[DataLikelihood]) -
             changes[key] = _with_levels(spec, _levels(disease, part, spec, datasets))
     changes["covariates"] = [_scaled(each, datasets, screens) for each in family.covariates]
     if getattr(family, "reference_age", 0) is None:
-        ages, people = map(np.concatenate, zip(*(d.entry() for d in datasets), strict=True))
-        changes["reference_age"] = round(np.average(ages, weights=people + 1e-15), 9)
+        changes["reference_age"] = round(_mean_age_at_entry(datasets), 9)
     return replace(family, **changes)
 
 

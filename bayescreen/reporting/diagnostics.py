@@ -18,6 +18,8 @@ from bayescreen.inference.fit import Fit
 from bayescreen.reporting import style
 
 _MOST_PANELS, _ACROSS, _MOST_THINNING = 24, 4, 8
+#: ArviZ's test of the ranks is slow with more draws than this in a chain.
+_RANKED = 250
 
 
 def plot_ranks(fit: Fit) -> Figure:
@@ -29,6 +31,7 @@ def plot_ranks(fit: Fit) -> Figure:
     # ArviZ tests the ranks as if the draws were independent. Thinning further than this would
     # hide the chains that disagree.
     step = np.nan_to_num(len(fit.values) / fit.summary()["ess_bulk"].min(), nan=1.0)
+    step = max(step, draws.shape[2] / _RANKED)
     draws = draws[..., :: max(min(math.ceil(step), _MOST_THINNING, draws.shape[2] // 50), 1)]
     # Numbered, since a group's name may not be valid as a variable's.
     arrays = {f"panel{i}": (("chain", "draw"), each) for i, each in enumerate(draws)}

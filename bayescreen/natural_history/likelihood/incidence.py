@@ -6,11 +6,16 @@
 
 A registry's counts are so large that the Poisson and the multinomial would be falsely sharp. The
 Dirichlet-multinomial is the chain of `stage_counts`, with beta-binomials for its binomials.
+
+The natural history goes onward alike at every age, and a real registry's stages do not. So the odds
+in each binomial are multiplied by exp(stage_trend × (age − trend_age) / 10). Otherwise only length
+bias could explain that trend.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +23,9 @@ import pymc as pm
 from pytensor.tensor import TensorVariable
 
 from bayescreen.data import Incidence
+from bayescreen.errors import InputError
+from bayescreen.families.overdispersion import Overdispersion
+from bayescreen.families.stage import with_odds_ratio
 from bayescreen.inference.likelihood import Predictions, replicated
 from bayescreen.natural_history.disease import Disease
 from bayescreen.natural_history.likelihood.base import add_rows
@@ -53,10 +61,23 @@ class IncidenceLikelihood(PoissonLikelihood):
     def rates(self, risks: Risks) -> list[TensorVariable]:
         return mean_hazards(risks.clinical, self.age_end - self.age)
 
+    def with_trend(self, strata: Strata, chances: Risks) -> list[TensorVariable]:
+        """`expected`, with the registry's own trend in its stages."""
+        (part,), (expected, *stage_shares) = strata.disease.of("incidence"), self.expected(chances)
+        family = cast(Overdispersion, part.family)
+        if family.stage_trend == 0:
+            return [expected, *stage_shares]
+        if family.trend_age is None:
+            raise InputError("incidence.stage_trend needs trend_age, the age at which it is nil.")
+        decades = ((self.age + self.age_end) / 2 - family.trend_age) / 10
+        log_ratio = strata.values(part, self.unit_row).arguments[2] * data(decades)
+        return [expected, *(with_odds_ratio(share, log_ratio) for share in stage_shares)]
+
     def distributions(self, strata: Strata, chances: Risks) -> dict[str, Distribution]:
         """The PyMC distributions of the cases, and of those in each later group of stages."""
-        (part,), (expected, *stage_shares) = strata.disease.of("incidence"), self.expected(chances)
-        dispersion, stage_dispersion = strata.values(part, self.unit_row).arguments
+        (part,) = strata.disease.of("incidence")
+        expected, *stage_shares = self.with_trend(strata, chances)
+        dispersion, stage_dispersion, _ = strata.values(part, self.unit_row).arguments
         is_zero = {key: getattr(part.family, key) == 0 for key in part.family.parameters()}
         family, arguments = pm.Poisson, {"mu": expected}
         if not is_zero["dispersion"]:
@@ -80,8 +101,8 @@ class IncidenceLikelihood(PoissonLikelihood):
     def predict(self, disease: Disease, draws: Array, rng: np.random.Generator) -> Predictions:
         def outputs(strata: Strata) -> list[TensorVariable]:
             spreads = strata.values(disease.of("incidence")[0], self.unit_row).arguments
-            by_row = [each * data(np.ones(len(self.unit_row))) for each in spreads]
-            return [*by_row, *self.expected(self.chances(strata))]
+            by_row = [each * data(np.ones(len(self.unit_row))) for each in spreads[:2]]
+            return [*by_row, *self.with_trend(strata, self.chances(strata))]
 
         dispersion, stage_dispersion, expected, *stage_shares = map(
             replicated, self.function(disease, outputs)(draws)
