@@ -41,6 +41,8 @@ class World:
     slow: float = 0.0
     #: The share of the trial that had a screen 18 months before it.
     screened_before: float = 0.0
+    #: For each ten years of age at onset beyond 60, the rise in the log odds of turning late.
+    by_age: float = 0.0
 
 
 WORLDS = {
@@ -49,6 +51,7 @@ WORLDS = {
     "occult": World(faint=0.15),
     "indolent": World(slow=0.15),
     "screened before": World(screened_before=0.5),
+    "older turn late less": World(by_age=-0.15),
 }
 
 
@@ -60,7 +63,8 @@ class Tumours:
         self.healthy, self.rng, speed = people - count, rng, rng.normal(size=count)
         self.onset = rng.lognormal(4.05, 0.27, count)
         early = 2.2 * np.exp(-0.65 * speed) * np.where(rng.random(count) < world.slow, 30, 1)
-        self.late = rng.random(count) < expit(-0.4 + world.late_odds * speed)
+        log_odds = -0.4 + world.late_odds * speed + world.by_age * (self.onset - 60) / 10
+        self.late = rng.random(count) < expit(log_odds)
         self.turns = self.onset + early
         later = rng.exponential(0.9, count) * np.exp(-0.15 * world.late_odds * speed)
         self.clinical = self.turns + self.late * later

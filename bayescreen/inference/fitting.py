@@ -18,7 +18,6 @@ from bayescreen.inference.findings import PriorWeight
 from bayescreen.inference.fit import Fit
 from bayescreen.inference.graphs import log_likelihood
 from bayescreen.inference.likelihood import Predictions, thin
-from bayescreen.inference.sampling.posterior import diverging
 from bayescreen.inference.specification import Tables
 from bayescreen.inference.storage.provenance import provenance
 
@@ -90,7 +89,7 @@ def _findings(
         )
         if sampled and not any(map(len, general.poorly_mixed(quantities.mixing(sampled, chains)))):
             parameters = done["convergence"].table.set_index("parameter")
-            done["convergence"] = general.convergence(parameters, diverging(stats), True)
+            done["convergence"] = general.convergence(parameters, stats, True)
     on_ridge = {name for check in done.values() for name in check.prior_driven}
     noted = {"prior overlap": weight.repeated, "prior sensitivity": weight.moves}
     notes = [done[k].message for k, some in noted.items() if some and done[k].verdict == "pass"]

@@ -64,9 +64,7 @@ def describe(disease: Disease, form: str | None = None) -> str:
             "The registry's cases were negative binomial, to allow for overdispersion."
         )
     if any(getattr(part.family, "stage_trend", 0) != 0 for part in disease.of("incidence")):
-        sentences.append(
-            "Its odds of a later stage had a log-linear trend in age of their own."
-        )
+        sentences.append("Its odds of a later stage had a log-linear trend in age of their own.")
     if form is None:
         return " ".join(sentences)
     condition = (

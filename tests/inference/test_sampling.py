@@ -4,13 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import nutpie
+import pandas as pd
+import pymc as pm
 import pytest
+import xarray as xr
 from scipy import stats
 
 import bayescreen as bs
 from bayescreen.errors import SamplerError
+from bayescreen.inference.checks import general
 from bayescreen.inference.coordinates import Coordinates
-from bayescreen.inference.sampling import pilot, ridge
+from bayescreen.inference.sampling import pilot, ridge, warp
 from bayescreen.inference.sampling.transport import Transport, pulled_back
 from tests.inference.toy import Toy
 
@@ -79,11 +83,48 @@ def test_every_divergence_of_the_final_run_is_kept_and_reported():
     assert (fit.settings["target_accept"], len(fit.draws)) == (0.2, 4000)
 
 
+def test_advice_on_divergences_asks_for_smaller_steps_than_were_taken():
+    mixed = pd.DataFrame({"r_hat": [1.0], "ess_bulk": [900]}, ["a"])
+    for accepted, advised in [(0.9, "0.99 "), (0.99, "0.999 ")]:
+        found = xr.Dataset(
+            {"diverging": ("draw", np.arange(1000) < 9), "acceptance_rate": accepted}
+        )
+        assert f"target_accept={advised}" in general.convergence(mixed, found).message
+
+
+def test_a_share_that_may_be_nil_is_sampled_up_to_its_wall():
+    model = bs.Model(EXACT.onset, bs.sojourn.Exponential(2.0), bs.sensitivity.Constant(0.8))
+    data = bs.example("cnbss1")
+    with model.build(data) as built:
+        pm.Binomial("none", 400, pm.Beta("share", 0.5, 3), observed=0)
+    fit = model.fit(data, built=built, random_seed=1, progressbar=False)
+    assert fit.divergences == 0
+    shares = np.array([0.01, 0.5, 0.99])
+    below = fit.idata["posterior"]["share"].values.reshape(-1, 1) < stats.beta(0.5, 403).ppf(shares)
+    assert (abs(below.mean(axis=0) - shares) < 4 * np.sqrt(shares * (1 - shares) / 1000)).all()
+
+
+def test_only_the_parameters_with_a_wall_are_warped():
+    rng = np.random.default_rng(1)
+    walled = np.log(rng.gamma(0.5, size=(1500, 2))) * [1, -1]
+    x = np.c_[walled, rng.normal(size=1500)]
+    warps = warp.learn(x)
+    assert warps[:, 0].tolist() == [1, -1, 0]
+    v = warp.locate(warps, x)
+    # The log density's slope, in standard deviations, is about 3.3 at a normal's furthest draw.
+    slope, bend = (each[:, 0] for each in warp.slopes(warps, v))
+    before = 0.5 - np.exp(x[:, 0])
+    assert abs(before).max() * x[:, 0].std() > 10
+    assert abs(before * slope + bend).max() * v[:, 0].std() < 5
+    assert warp.warp(*warps[1], v[0, 1])[0] == pytest.approx(x[0, 1])
+
+
 def test_the_transport_map_has_the_right_jacobian_and_gradient():
     toy, rng = Toy("funnel"), np.random.default_rng(1)
     density = ridge.Straightened(Coordinates(toy.build(None), toy.layout).posterior())
     a = rng.normal(0, 1.3, 500)
     transport = Transport.learn(density, np.c_[a, np.exp(a) * rng.normal(0, 1.4, 500)], 0.5)
+    transport = transport._replace(warps=np.array([[1.0, 0.3], [-1.0, -0.5]]))
     y, steps, gradient = np.array([0.7, -1.1]), 1e-6 * np.eye(2), np.empty(2)
     jacobian = (transport.points(y + steps)[0] - transport.points(y - steps)[0]) / 2e-6
     jacobian = np.linalg.solve(transport.root, jacobian.T)  # a constant factor is left out

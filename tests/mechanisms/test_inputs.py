@@ -315,3 +315,31 @@ def test_the_commands_go_from_a_plan_to_a_forecast_and_a_trial(tmp_path, monkeyp
 def test_a_worked_model_takes_its_examples(name, examples):
     built = bs.Model.load(name).build([*map(bs.example, examples)])
     assert {"cases_1", "with_lesion_2" if name == "bowel" else "detected_2"} < set(built.named_vars)
+
+
+REGISTRY = pd.DataFrame(
+    {"age": np.repeat(["50-59", "70-79"], 2), "stage": ["early", "late"] * 2}
+    | {"cases": [1500, 1500, 2000, 1000], "population": 1_000_000}
+)
+
+
+def test_a_registrys_trend_multiplies_its_odds_of_a_late_stage():
+    def late_odds(**trend):
+        spread = bs.Overdispersion(0, 0, **trend).to_dict()
+        table = bs.Model.from_dict(two_stages().to_dict() | {"incidence": spread}).expected(
+            REGISTRY
+        )
+        late = table[table["outcome"].str.endswith("late")]["expected"].to_numpy()
+        return late / (3000 - late)
+
+    ratios = late_odds(stage_trend=-0.3, trend_age=60) / late_odds()
+    np.testing.assert_allclose(ratios, np.exp([0.15, -0.45]))
+
+
+def test_the_trend_is_estimated_where_it_could_pass_for_length_bias():
+    trial = bs.simulate(two_stages(), [50], 5000, 3, 2, random_seed=1)
+    plain = bs.Model(late=bs.Late())
+    resolved = [x.resolve(x.prepare([trial, REGISTRY])) for x in (plain, plain.heterogeneous())]
+    assert [x.layout.variables["incidence_stage_trend"].fixed for x in resolved] == [True, False]
+    assert resolved[1].to_dict()["incidence"]["trend_age"] == 53
+    assert bs.Model.from_dict(resolved[1].to_dict()) == resolved[1]

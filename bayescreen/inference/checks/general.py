@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from arviz_stats.base import array_stats
 
 from bayescreen.inference.likelihood import Likelihood
@@ -25,7 +26,6 @@ SENSITIVE = 0.05
 _FEW_DIVERGENCES = 0.0025
 #: A peak this little lower in log-likelihood may be the true one, if the model is a little wrong.
 _NEAR = 10.0
-_SMALLER_STEPS = "fit again with target_accept=0.99 (--target-accept 0.99)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,12 +95,16 @@ def poorly_mixed(table: pd.DataFrame) -> tuple[pd.Index, pd.Index]:
 
 
 def convergence(
-    table: pd.DataFrame, diverging: Array | None, findings_mixed: bool = False
+    table: pd.DataFrame, stats: xr.Dataset | None, findings_mixed: bool = False
 ) -> Check:
     """R-hat, effective sample size, and every draw that diverged.
 
     Parameters that mix a little poorly call only for care, if the findings have mixed well.
     """
+    recorded: Mapping[Any, Any] = {} if stats is None else stats
+    diverging = recorded["diverging"].to_numpy() if "diverging" in recorded else None
+    accept = 0.999 if np.mean(np.asarray(recorded.get("acceptance_rate", 0))) > 0.98 else 0.99
+    smaller_steps = f"fit again with target_accept={accept} (--target-accept {accept})"
     unmixed, few = poorly_mixed(table)
     worst, least = table["r_hat"].max(), table["ess_bulk"].min()
     divergences = 0 if diverging is None else int(diverging.sum())
@@ -129,7 +133,7 @@ def convergence(
         if not faults and not often:
             message = (
                 f"{diverged}, so the far tails may be a little too thin. Every draw was kept. "
-                f"{agree}. To be sure of the tails, {_SMALLER_STEPS}."
+                f"{agree}. To be sure of the tails, {smaller_steps}."
             )
             return Check("convergence", "caution", message, table.reset_index())
         faults.append(diverged)
@@ -140,7 +144,7 @@ def convergence(
         )
         doubted = tuple(unmixed.union(few, sort=False))
         return Check("convergence", "caution", message, table.reset_index(), doubted)
-    remedy = _SMALLER_STEPS if often else "take more draws"
+    remedy = smaller_steps if often else "take more draws"
     message = (
         f"The sampler has not converged: {'; '.join(faults)}. Do not use these estimates yet. "
         f"{remedy.capitalize()}, or give tighter priors or fixed values where the data say little."

@@ -133,7 +133,7 @@ def _c_function(function: Callable[..., int]) -> SimpleNamespace:
 
 def _density(size: int, y: int, gradient: int, value: int, addresses: int) -> int:
     """nutpie takes a positive result as a point to turn back from."""
-    table = numba.carray(pointer(addresses), 15, np.int64)
+    table = numba.carray(pointer(addresses), 16, np.int64)
     features, width = table[1], table[1] + size + 1
     transport = Transport(
         numba.carray(pointer(table[5]), size, np.float64),
@@ -143,14 +143,15 @@ def _density(size: int, y: int, gradient: int, value: int, addresses: int) -> in
         numba.carray(pointer(table[9]), (size, width), np.float64),
         numba.carray(pointer(table[10]), (size, width), np.float64),
         numba.carray(pointer(table[11]), (size, TAIL_SIZE), np.float64),
+        numba.carray(pointer(table[12]), (size, 2), np.float64),
     )
     point = numba.carray(pointer(y), size, np.float64)
     slopes = numba.carray(pointer(gradient), size, np.float64)
     log_posterior = pulled_back(
         transport,
-        numba.carray(pointer(table[12]), (table[2], 2), np.int64),
-        numba.carray(pointer(table[14]), (table[3], 4), np.float64),
-        numba.carray(pointer(table[13]), 1, np.float64)[0],
+        numba.carray(pointer(table[13]), (table[2], 2), np.int64),
+        numba.carray(pointer(table[15]), (table[3], 4), np.float64),
+        numba.carray(pointer(table[14]), 1, np.float64)[0],
         point,
         slopes,
     )

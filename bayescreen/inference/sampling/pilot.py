@@ -34,11 +34,16 @@ class Effort:
 _PILOT_TUNE, _NORMAL_DRAWS = 100, 300
 #: With this many bytes of data, compiling a density without its gradient pays.
 _LARGE_DATA = 2**21
+#: In log density, at three standard deviations.
+_WALL = 5.0
 _EFFORTS = (
     Effort(0.25, (), 100, 0.7),
     Effort(4.0, (150, 350, 500), 150, 0.95),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )
+#: The pilots take long steps far into the tails. If none diverges, the run needs little shorter;
+#: and if more than this share of the last one's draws do, it takes the shortest.
+_SMOOTH, _OFTEN = Effort(np.inf, (), 150, 0.9), 0.025
 #: Slight departures add up over many parameters, so these are for each parameter. They are keyed
 #: by the fewest parameters that they suit, and hold only with no straightened ridge, and no
 #: divergence in the first pilot.
@@ -104,11 +109,22 @@ def _coordinates(
 
 def departure(density: Straightened, transport: Transport, rng: np.random.Generator) -> float:
     """The upper quartile of how far the log density is from a standard normal's, at its draws."""
-    y = np.vstack([np.zeros(density.size), rng.standard_normal((40, density.size))])
+    gaps = abs(_gaps(density, transport, rng.standard_normal((40, density.size))))
+    return float(np.quantile(gaps, 0.75, method="higher"))
+
+
+def _has_wall(density: Straightened, transport: Transport) -> bool:
+    """Whether the density falls far faster than a normal's, where few draws would show it."""
+    axes = 3 * np.eye(density.size)
+    return bool(_gaps(density, transport, np.vstack([axes, -axes])).max() > _WALL)
+
+
+def _gaps(density: Straightened, transport: Transport, y: Array) -> Array:
+    """How far the log density lies below a standard normal's, if they agree at the centre."""
+    y = np.vstack([np.zeros(density.size), y])
     x, log_jacobian = transport.points(y)
     heights = np.array([density(each)[0] for each in x]) + log_jacobian + (y**2).sum(axis=1) / 2
-    gaps = np.nan_to_num(abs(heights[1:] - heights[0]), nan=np.inf)
-    return float(np.quantile(gaps, 0.75, method="higher"))
+    return np.nan_to_num(heights[0] - heights[1:], nan=np.inf)
 
 
 def _pilot(
@@ -124,6 +140,8 @@ def _pilot(
     """
     shape = departure(density, transport, rng)
     effort = next(each for each in _EFFORTS if shape <= each.departure)
+    if not effort.pilots and _has_wall(density, transport):
+        effort = _EFFORTS[1]
     eased = next((each for fewest, each in _SLIGHT.items() if density.size >= fewest), None)
     if eased and (len(density.ridges) or shape > eased.departure * density.size):
         eased = None
@@ -138,7 +156,7 @@ def _pilot(
             _SURROGATE if large else effort,
             False,
         )
-    x = np.empty((0, density.size))
+    x, divergences = np.empty((0, density.size)), 0
     total = 2 * sum(_PILOT_TUNE + draws for draws in effort.pilots)
     with progress("Pilot", total, progressbar) as advance:
         for draws in effort.pilots:
@@ -162,8 +180,10 @@ def _pilot(
                     return transport, _SURROGATE, True
                 if eased:
                     return transport, eased, True
-            large, eased = False, None
-    return transport, effort, True
+            large, eased, divergences = False, None, divergences + run.divergences
+    if run.divergences > _OFTEN * 2 * draws:
+        return transport, _EFFORTS[-1], True
+    return transport, effort if divergences else _SMOOTH, True
 
 
 def _learn(

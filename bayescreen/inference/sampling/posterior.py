@@ -136,7 +136,7 @@ def summarise(problem: Problem, draws: Draws) -> Estimate:
     if draws.stats is not None:
         groups["sample_stats"] = draws.stats
     done = [
-        general.convergence(mixing, diverging(draws.stats)),
+        general.convergence(mixing, draws.stats),
         general.prior_overlap(model.layout, draws.values, problem.prior_values),
     ]
     if draws.log_prior is not None:
@@ -144,8 +144,3 @@ def summarise(problem: Problem, draws: Draws) -> Estimate:
         done.append(general.prior_sensitivity(with_mean, draws.log_prior, draws.log_likelihood))
     summary = summary[[*first, *summary.columns.drop(first)]]
     return Estimate("nuts", draws.values, summary, groups, done, log_prior=draws.log_prior)
-
-
-def diverging(stats: xr.Dataset | None) -> Array | None:
-    """Which draws diverged, if the sampler says."""
-    return stats["diverging"].to_numpy() if stats is not None and "diverging" in stats else None

@@ -4,7 +4,8 @@ It changes the variables so that the posterior is close to a standard normal, wh
 diverges. That is needed because sensitivity and sojourn, and lifetime risk and the age at onset,
 have strong nonlinear correlations. The parameters x are a function of the new variables y:
 
-    x = centre + root z,    z_i = shift_i(z_1 … z_(i−1)) + scale_i(z_1 … z_(i−1)) × tail_i(y_i)
+    x = warp(centre + root z)
+    z_i = shift_i(z_1 … z_(i−1)) + scale_i(z_1 … z_(i−1)) × tail_i(y_i)
 
 NUTS samples y, with the map's Jacobian. The posterior is therefore exact for any map: a poor one
 costs only speed.
@@ -19,7 +20,9 @@ import numpy as np
 from scipy.optimize import nnls
 from scipy.special import ndtri
 
+from bayescreen.inference.sampling import warp as warping
 from bayescreen.inference.sampling.ridge import Straightened, straightened
+from bayescreen.inference.sampling.warp import warp
 from bayescreen.support.arrays import Array
 from bayescreen.support.jit import kernel
 
@@ -43,6 +46,8 @@ class Transport(NamedTuple):
     log_scale: Array
     #: For each axis, its slope below the first knot, then the change of slope at each knot.
     tails: Array
+    #: Each parameter's own transform: see `warp`.
+    warps: Array
 
     @classmethod
     def linear(cls, centre: Array, root: Array) -> Transport:
@@ -58,6 +63,7 @@ class Transport(NamedTuple):
             shift,
             log_scale,
             tails,
+            np.zeros((size, 2)),
         )
         return cls(*(np.array(each, order="C") for each in arrays))
 
@@ -74,10 +80,16 @@ class Transport(NamedTuple):
         heights, gradients = map(np.array, zip(*map(density, x), strict=True))
         log_weights = heights - (power * heights if drawn is None else drawn)
         weights = np.exp(log_weights - log_weights.max())
+        warps = warping.learn(x) if drawn is None else np.zeros((density.size, 2))
+        x = warping.locate(warps, x)
+        slopes, bends = warping.slopes(warps, x)
         centre, sd, size = x.mean(axis=0), x.std(axis=0), density.size
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov((x - centre) / sd, rowvar=False)))
         root = (sd[:, None] * axes * np.sqrt(np.maximum(variances, 1e-12)))[:, ::-1]
-        z, score = np.linalg.solve(root, (x - centre).T).T, power * gradients @ root
+        z, score = (
+            np.linalg.solve(root, (x - centre).T).T,
+            (power * gradients * slopes + bends) @ root,
+        )
         features, ready = _features(z)
         count, ones = len(features), np.ones((len(z), 1))
         steps = np.tanh(np.c_[z, ones] @ features.T)
@@ -100,7 +112,7 @@ class Transport(NamedTuple):
             score += (
                 by_inputs[:, count:-1] + (by_inputs[:, :count] * (1 - steps**2)) @ features[:, :-1]
             )
-        arrays = (centre, root, features, ready, shift, log_scale, tails)
+        arrays = (centre, root, features, ready, shift, log_scale, tails, warps)
         return cls(*(np.array(each, order="C") for each in arrays))
 
     def points(self, y: Array) -> tuple[Array, Array]:
@@ -168,7 +180,7 @@ def _ramp(u: Array) -> tuple[Array, Array, Array]:
 def _forward(by: Transport, y: Array) -> tuple[Array, float, Array, Array]:
     """x and the log Jacobian; then the features and z, and what each axis's gradient needs."""
     size, count = len(y), len(by.features)
-    inputs, kept, log_jacobian = np.zeros(count + size + 1), np.empty((size, 4)), 0.0
+    inputs, kept, log_jacobian = np.zeros(count + size + 1), np.empty((size, 5)), 0.0
     inputs[-1] = 1.0
     for i in range(size):
         for k in range(by.ready[i - 1] if i else 0, by.ready[i]):
@@ -193,6 +205,8 @@ def _forward(by: Transport, y: Array) -> tuple[Array, float, Array, Array]:
     for i in range(size):
         for j in range(size):
             x[i] += by.root[i, j] * inputs[count + j]
+        x[i], kept[i, 3], kept[i, 4] = warp(by.warps[i, 0], by.warps[i, 1], x[i])
+        log_jacobian += np.log(kept[i, 3])
     return x, log_jacobian, inputs, kept
 
 
@@ -206,8 +220,9 @@ def pulled_back(
     value = power * straightened(terms, ridges, x, gradient) + log_jacobian
     by_inputs = np.zeros(len(inputs))
     for i in range(size):
+        by_unwarped = power * gradient[i] * kept[i, 3] + kept[i, 4]
         for j in range(size):
-            by_inputs[count + j] += power * gradient[i] * by.root[i, j]
+            by_inputs[count + j] += by_unwarped * by.root[i, j]
     for i in range(size - 1, -1, -1):
         by_z = by_inputs[count + i]
         gradient[i] = by_z * kept[i, 1] + kept[i, 2]
