@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytest
 from scipy import stats
@@ -39,6 +40,14 @@ KINDS = {
     "histories": lambda: (bs.Model(), small("histories")),
     "programme": lambda: (bs.Model(), small("programme")),
     "incidence": registry,
+    "accuracy": lambda: (
+        bs.Model("gamma", "exponential", "constant"),
+        pd.DataFrame({"tested": [90], "detected": [60]}),
+    ),
+    "prevalence": lambda: (
+        bs.Model(stages=[bs.Stage("adenoma", precursor=True), "cancer"]),
+        pd.DataFrame({"age": [55, 65], "examined": 900, "with_lesion": [200, 260]}),
+    ),
     "catch-up": lambda: stored("1-catch-up"),
     "population": lambda: stored("1-population"),
 }
