@@ -41,7 +41,7 @@ def command(data: "Data", model: ModelFile = None, json: o.Json = False) -> None
     Example: bayescreen check programme.xlsx --first-age 50 --years-to-next 2
     """
     import bayescreen as bs
-    from bayescreen.data import Incidence
+    from bayescreen.data import Incidence, PopulationTable
     from bayescreen.support.display import shown
 
     notes, expected, log_likelihood = list(data.notes), None, None
@@ -63,6 +63,8 @@ def command(data: "Data", model: ModelFile = None, json: o.Json = False) -> None
         document |= {"notes": notes, "warnings": warnings, "log_likelihood": log_likelihood}
         if isinstance(data, Incidence):
             document |= {"cases": data.cases, "person_years": data.people}
+        if isinstance(data, PopulationTable):
+            document["people"] = float(data.people.sum())
         if expected is not None:
             document["expected"] = expected
         common.print_json(document)
@@ -70,7 +72,7 @@ def command(data: "Data", model: ModelFile = None, json: o.Json = False) -> None
     common.say(repr(data).strip("<>"))
     if hasattr(data, "table") and getattr(data, "with_ones", None) is None:
         common.say(shown(data.table).to_string(index=False, max_rows=24))
-    for note in filter(None, [*notes, data.citation]):
+    for note in filter(None, [*notes, getattr(data, "citation", "")]):
         common.say(f"- {note}")
     for warning in warnings:
         common.say(f"Warning: {warning}")

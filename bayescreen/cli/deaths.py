@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer.models import OptionInfo
 
-from bayescreen.cli import common, reading
 from bayescreen.cli import options as o
+from bayescreen.cli import reading
 from bayescreen.errors import InputError
 
 if TYPE_CHECKING:
@@ -113,7 +113,7 @@ def survival(
         return None
     if str(path) in EXAMPLES and str(path).endswith("-survival") and not path.exists():
         return example(str(path))
-    columns = common.pairs(column, "--survival-column")
+    columns = reading.mapped(column, "--survival-column")
     rows = reading.selection(select, "--survival-select")
     try:
         options = {"weights": weights, "sheet": sheet, "columns": columns, "select": rows}

@@ -60,7 +60,7 @@ def command(
     import bayescreen as bs
 
     with common.writing([out], overwrite) as draft:
-        columns = common.pairs(population_column, "--population-column")
+        columns = reading.mapped(population_column, "--population-column")
         rows = reading.selection(population_select, "--population-select")
         try:
             people = bs.population_table(

@@ -61,6 +61,14 @@ def selection(given: Iterable[str] | None, flag: str) -> dict[str, list[str]]:
     return chosen
 
 
+def mapped(given: Iterable[str] | None, flag: str) -> dict[str, str]:
+    """Read repeated OURS=YOURS flags. Several may leave a column out."""
+    columns = pairs(given, flag)
+    if left_out := selection(given, flag).get("unused"):
+        columns["unused"] = " + ".join(left_out)
+    return columns
+
+
 def life_table(
     source: str | None,
     sheet: str | None,
@@ -75,7 +83,7 @@ def life_table(
         if sheet or column or select:
             raise InputError("--life-sheet, --life-column and --life-select need --life-table.")
         return None
-    columns, rows = pairs(column, "--life-column"), selection(select, "--life-select")
+    columns, rows = mapped(column, "--life-column"), selection(select, "--life-select")
     try:
         table = data.life_table(source, sheet=sheet, columns=columns, select=rows, **formats)
     except InputError as error:
@@ -186,11 +194,17 @@ def _read(
     ] = None,
     column: Annotated[
         list[str] | None,
-        _flag("Name a column by hand, such as screened=Frauen. May be repeated.", "OURS=YOURS"),
+        _flag(
+            "Name a column by hand, such as screened=Frauen; or read some cells as another "
+            "value, such as 'Stage[X]=unknown'. May be repeated.",
+            "OURS=YOURS",
+        ),
     ] = None,
     select: Annotated[
         list[str] | None,
-        _flag("Read only these rows, such as sex=Male. May be repeated.", "COLUMN=VALUE"),
+        _flag(
+            "Read only these rows, such as sex=Male or 'row!=7'. May be repeated.", "COLUMN=VALUE"
+        ),
     ] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -216,7 +230,7 @@ def _read(
         "interval_cancers": interval_cancers,
         "late_from": late_from,
         "sheet": sheet,
-        "columns": pairs(column, "--column"),
+        "columns": mapped(column, "--column"),
         "select": selection(select, "--select"),
         "encoding": encoding,
         "decimal": decimal,

@@ -211,7 +211,7 @@ class Tabulated(Data):
             lacking = listing([matcher.labels[k] for k in missing])
             matcher.warnings.append(
                 f"{self.name}: no row has the stage {lacking}, which is taken to have no cases. "
-                "Add its rows, with 0 if that is so."
+                f"If they were withheld or left out, {TO_IGNORE}"
             )
         return replace(found, warnings=tuple(matcher.warnings))
 

@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from bayescreen.data.registries.incidence import is_incidence
-from bayescreen.data.registries.life_columns import is_life_table
+from bayescreen.data.registries.life_columns import counts_deaths, is_life_table
+from bayescreen.data.registries.population_tables import is_population
 from bayescreen.data.registries.survival_columns import is_survival
 from bayescreen.data.screening.accuracy import is_accuracy
 from bayescreen.data.screening.cases import STAGE_COLUMNS
@@ -43,6 +44,7 @@ _COLUMNS = {
     "prevalence": [*names.PREVALENCE],
     "accuracy": [*names.ACCURACY, "stage"],
     "life table": [*names.LIFE_TABLE],
+    "population table": [*names.POPULATION],
     "survival table": [*names.SURVIVAL, "stage"],
 }
 _OF_SCREENS = ["age", "years_to_next", "last_age", "age_at", "interval_cancers", "late_from"]
@@ -56,6 +58,7 @@ _OPTIONS = {
     "prevalence": ["age", "last_age"],
     "accuracy": ["late_from"],
     "life table": [],
+    "population table": [],
     "survival table": ["late_from"],
 }
 
@@ -79,12 +82,18 @@ def kind_of(table: Table, options: Options) -> str | None:
     if shares[best] < 0.75 or best == "rates":
         if shares[best] < 1 and is_survival(table, options):
             return "survival table"
+        if options.columns.keys() & {"qx", "hazard"} or counts_deaths(table, options.columns):
+            return "life table"
         if is_incidence(table, options):
             return "incidence"
         # A column age_end alone would pass for half of histories.
         unlike = shares[best] < 0.5 or (best == "histories" and not table.has("id"))
         if unlike and is_life_table(table, options.columns):
             return "life table"
+    if (shares[best] < 0.5 or (best == "histories" and not table.has("id"))) and is_population(
+        table, options
+    ):
+        return "population table"
     if shares[best] < 0.5:
         return None
     return "programme" if best == "counts" and is_programme(table, options) else best
@@ -122,7 +131,7 @@ def settle_kind(tables: list[Table], options: Options) -> str:
             "age_assess; rates have source, start, end, cases and exposure; incidence has age, "
             "cases and population; prevalence has age, examined and with_lesion; accuracy has "
             "tested and detected; a life table has age and qx; a survival table has years and "
-            "survival. Map your columns with columns= (--column)."
+            "survival; a population has age and people. Map your columns with columns= (--column)."
         )
     return kind
 

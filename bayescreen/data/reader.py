@@ -11,6 +11,7 @@ import numpy as np
 from bayescreen.data import blanks, kinds
 from bayescreen.data.registries.incidence import Incidence, read_incidence
 from bayescreen.data.registries.life_tables import LifeTable, read_life_table
+from bayescreen.data.registries.population_tables import PopulationTable, read_population
 from bayescreen.data.registries.survival_tables import SurvivalTable, read_survival, without_sums
 from bayescreen.data.screening.accuracy import Accuracy, read_accuracy
 from bayescreen.data.screening.counts import Counts, read_counts
@@ -22,7 +23,14 @@ from bayescreen.data.screening.rates import Rates, read_rates
 from bayescreen.data.screening.reshaping import rounds_down, stages_across, summed_columns
 from bayescreen.data.tables.across import ages_down
 from bayescreen.data.tables.cells import as_text
-from bayescreen.data.tables.loading import load, selected, several_sheets
+from bayescreen.data.tables.loading import (
+    check_amended,
+    load,
+    refuse_unclear_rows,
+    selected,
+    several_sheets,
+    suits,
+)
 from bayescreen.data.tables.options import Options, spelt
 from bayescreen.data.tables.stages import check_late_from, own_labels
 from bayescreen.data.tables.table import Source, Table
@@ -30,7 +38,7 @@ from bayescreen.data.tables.totals import without_last_total
 from bayescreen.errors import HalfOfHistoriesError, InputError, warn
 
 _OneTable = Counts | Programme | Rates | Incidence | Prevalence | Accuracy
-AnyData = _OneTable | Histories | LifeTable | SurvivalTable
+AnyData = _OneTable | Histories | LifeTable | SurvivalTable | PopulationTable
 
 _READERS: dict[str, Callable[[Table, Options], _OneTable]] = {
     "counts": read_counts,
@@ -100,9 +108,11 @@ def read(
     columns : mapping, optional
         Our name -> your name, for columns that are not recognised. ``"A + B"`` adds two counts.
         Our name may carry a unit, as in ``"rate per 1,000"`` or ``"years (months)"``, and
-        ``"unused"`` leaves a column out.
+        ``"unused"`` leaves a column out. ``{"Stage[X]": "unknown"}`` reads some cells as another
+        value; the brackets hold their own value, ``blank``, or ``rows 3, 7``.
     select : mapping, optional
-        Column -> a value, or a list of them: read only the rows that have these values.
+        Column -> a value, or a list of them: read only the rows that have these values. With
+        ``"Stage!"`` those rows are left out, and ``"row!"`` takes their numbers in the file.
     encoding : str, optional
         The text's encoding, where the one detected is wrong.
     decimal : {".", ","}, optional
@@ -113,7 +123,8 @@ def read(
 
     Returns
     -------
-    Counts, Programme, Histories, Rates, Incidence, Prevalence, Accuracy, LifeTable or SurvivalTable
+    Data, LifeTable, SurvivalTable or PopulationTable
+        The data are Counts, Programme, Histories, Rates, Incidence, Prevalence or Accuracy.
         Its ``notes`` list every interpretation that was made, and its ``warnings`` the doubtful
         ones, which are also issued as `BayescreenWarning`.
 
@@ -144,6 +155,8 @@ def read(
         return sources[0]
     formats = {"encoding": encoding, "decimal": decimal, "date_format": date_format}
     tables = _load(sources, options, sheet=sheet, select=select, **formats)
+    check_amended(tables, options)
+    refuse_unclear_rows(tables, options, select or {})
     data = _interpret(tables, kinds.settle_kind(tables, options), options)
     warn(data.warnings)
     return data
@@ -164,13 +177,18 @@ def read_all(sources: Sequence[Source | AnyData], **given: Any) -> list[AnyData]
     several = len(sources) > 1
     found: list[AnyData] = []
     used: set[str] = set()
+    opened: list[Table] = []
 
     def read_one(files: list[Any]) -> AnyData:
         tables = _load(files, options, select=select, lenient=several, **formats)
         kind = kinds.settle_kind(tables, options)
         own = kinds.applicable(tables, kind, options) if several else options
-        used.update(own.given, own.columns, (c for c in select if any(t.has(c) for t in tables)))
-        return _interpret(tables, kind, own)
+        used.update(own.given, own.columns, *(table.amended for table in tables))
+        used.update(c for c in select if not several or any(suits(t, c) for t in tables))
+        refuse_unclear_rows([*opened, *tables], options, select)
+        data = _interpret(tables, kind, own)
+        opened.extend(tables)
+        return data
 
     waiting = list(sources)
     while waiting:
@@ -185,7 +203,8 @@ def read_all(sources: Sequence[Source | AnyData], **given: Any) -> list[AnyData]
             found.append(read_one([source, waiting.pop(0)]))
         warn(found[-1].warnings)
     if not all(isinstance(source, AnyData) for source in sources):
-        for name in [n for n in (*options.given, *options.columns, *select) if n not in used][:1]:
+        asked = (*options.given, *options.columns, *select, *sorted(options.amended))
+        for name in [each for each in asked if each not in used][:1]:
             what = spelt(name) if name in options.given else f"the column {name!r}"
             raise InputError(f"{what} was given, but suits none of these tables.")
     return found
@@ -291,6 +310,7 @@ def _load_survival(
     """Open a table of survival, and that of its weights."""
     how: dict[str, Any] = {"select": select, "encoding": encoding, "decimal": decimal}
     tables = _load([source], options, sheet=sheet, **how)
+    check_amended(tables, options)
     kinds.check_usable(tables, "survival table", options)
     if weights is None:
         return tables[0], None
@@ -330,6 +350,8 @@ def _interpret(tables: list[Table], kind: str, options: Options) -> AnyData:
         return read_life_table(without_last_total(tables[0]), options.columns)
     if kind == "survival table":
         return read_survival(tables[0], options)
+    if kind == "population table":
+        return read_population(tables[0], options)
     data: _OneTable | Histories
     if kind == "histories":
         data = read_histories([without_last_total(each) for each in tables], options)

@@ -39,7 +39,7 @@ def verdict(*fits: Fit) -> Verdict:
         reasons.append("The sampler itself converged.")
     if any(source.simulated for fit in fits for source in fit.provenance):
         reasons.append("The data are simulated.")
-    return Verdict(level, _HEADLINES[level], reasons)
+    return Verdict(level, _HEADLINES[level], [*map(words.in_words, reasons)])
 
 
 def estimates(fit: Fit, title: str = "Findings") -> Section:
@@ -53,12 +53,12 @@ def estimates(fit: Fit, title: str = "Findings") -> Section:
     )
     parameters = Section("The parameters behind them", [fit.overview()])
     found = words.findings(fit.leading()[1])
-    return Section(title, [what, found, list(fit.notes), parameters])
+    return Section(title, [what, found, [*map(words.in_words, fit.notes)], parameters])
 
 
 def checks(fit: Fit, title: str = "Checks") -> Section:
     """Each check's verdict and sentence, with its table folded away."""
-    verdicts = [(check.name, check.verdict, check.message) for check in fit.checks.values()]
+    verdicts = [(c.name, c.verdict, words.in_words(c.message)) for c in fit.checks.values()]
     tables = [Section(f"Figures for {c.name}", [c.table]) for c in fit.checks.values()]
     return Section(
         title, [pd.DataFrame(verdicts, columns=["check", "verdict", "finding"]), *tables]

@@ -27,6 +27,12 @@ _WORDS = {
     "psa": "PSA",
     "psa_doubling_time": "doubling time of PSA",
     "psa_noise_sd": "standard deviation of PSA's noise",
+}
+#: A finding's name within a sentence, but not within a command, an argument or a file's name.
+_IN_PROSE = re.compile(
+    rf"(?<![\w.'\"=/-])({'|'.join(name for name in _WORDS if '_' in name)})(?![\w='\"]| =|\.\w)"
+)
+_WORDS |= {
     # Policies
     "early_detected": "cases found early",
     "screen_detected": "screen-detected cases",
@@ -107,6 +113,12 @@ def words(name: object, patterns: Mapping[str, str] = _PATTERNS) -> str:
         if match := re.fullmatch(pattern, name):
             return form.format(match[1])
     return name.replace("_", " ")
+
+
+def in_words(sentence: str) -> str:
+    """A warning or a note, with words for the findings that it names."""
+    worded = _IN_PROSE.sub(lambda match: _WORDS[match[1]], sentence)
+    return capital(worded) if _IN_PROSE.match(sentence) else worded
 
 
 def capital(text: str) -> str:

@@ -34,10 +34,10 @@ def trial():
 
 @pytest.fixture
 def advice():
-    """Turn the first flags that a message gives in brackets into the arguments of `read`."""
+    """Turn flags that a message gives in brackets into the arguments of `read`."""
 
-    def follow(message):
-        flags = re.search(r"\((--[\w-]+ (?:'[^']*'|[^')])+)\)", str(message))[1]
+    def follow(message, choice=0):
+        flags = re.findall(r"\((--[\w-]+ (?:'[^']*'|[^')])+)\)", str(message))[choice]
         words, options = shlex.split(flags), {}
         for flag, value in zip(words[::2], words[1::2], strict=True):
             name = flag[2:].replace("-", "_")

@@ -40,6 +40,20 @@ def test_check_shows_the_kind_and_the_warnings(write, run):
     assert f"Warning: {warning}" in run(*arguments)[1]
 
 
+def test_check_reads_a_population(write, run):
+    path = write("age,people\n50-54,5000\n55-59,4000")
+    result = json.loads(run("check", path, "--json")[1])
+    assert (result["kind"], result["people"]) == ("population table", 9000)
+    assert "9,000 people, ages 50 to 59" in run("check", path)[1]
+    assert "not screening data" in run("check", path, "--model", "wu2007")[2]
+
+
+def test_flags_change_cells_and_leave_out_rows(write, run):
+    path = write("age,cases,population\n50-54,,61001\n55-59,4,51001\n55-59,4,51001")
+    flags = ["--column", "cases[blank]=3", "--select", "row!=4", "--json"]
+    assert json.loads(run("check", path, *flags)[1])["cases"] == 7
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

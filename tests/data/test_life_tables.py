@@ -144,7 +144,7 @@ def test_panels_scales_and_survivors(write, text):
         ("Age,qx,mx", ["0–1", "1–5", "5–10", "10–15", "15 and over"]),
     ],
 )
-def test_an_abridged_table_has_one_hazard_in_each_band(write, header, ages):
+def test_an_abridged_table_has_one_hazard_in_each_band_of_childhood(write, header, ages):
     rates, widths = np.array([0.02, 0.001, 0.002, 0.003, 0.1]), [1, 4, 5, 5, np.inf]
     rows = zip(ages, -np.expm1(-rates * widths), rates, strict=True)
     table = read(write("\n".join([header, *(",".join(map(str, row)) for row in rows)])))
@@ -158,7 +158,7 @@ def test_qx_at_every_fifth_age_may_be_for_one_year_or_five(write):
     assert life_table(write(text.format("nqx"))).survival(65, 50) == pytest.approx(
         0.99 * 0.98 * 0.97
     )
-    assert life_table(write(text.format("1qx"))).survival(55, 50) == pytest.approx(0.99**5)
+    assert life_table(write(text.format("1qx"))).survival(53, 52) == pytest.approx(0.99)
 
 
 @pytest.mark.parametrize(

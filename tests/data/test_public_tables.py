@@ -108,11 +108,32 @@ def test_life_tables_that_need_no_option(columns):
     assert table.ages[0] == 40 and not table.warnings
 
 
-def test_yearly_qx_at_every_fifth_age(advice):
-    frame = pd.DataFrame({"age": AGES[::5], "qx": -np.expm1(-hazard(AGES[::5] + 2.5))})
-    table = read(frame, **advice(read(frame).warnings[0]))
-    assert_true_life_expectancy(table)
+@pytest.mark.parametrize("name", ["qx", "1qx", "px"])
+@pytest.mark.parametrize(("choice", "later"), [(0, 2.5), (1, 0.5)])
+def test_a_yearly_chance_at_every_fifth_age(advice, name, choice, later):
+    living = np.exp(-hazard(AGES[::5] + later))
+    frame = pd.DataFrame({"age": AGES[::5], name: living if name == "px" else 1 - living})
+    table = read(frame, **advice(read(frame).warnings[0], choice))
+    assert table.hazard[:61] == pytest.approx(YEARLY[:61], rel=0.02)
     assert not table.warnings
+
+
+@pytest.mark.parametrize("step", [5, 10])
+@pytest.mark.parametrize("column", ["qx", "mx", "lx"])
+def test_the_hazard_rises_within_a_band_which_keeps_its_figure(step, column):
+    frame = actuarial(step, 100)
+    table = life_table(frame[["age", column, "ex"]])
+    assert table.hazard[10:50] == pytest.approx(YEARLY[10:50], rel=0.02)
+    ages = np.linspace(80, 80 + step, 2001)
+    living = table.survival(ages, 80)
+    found = {"mx": (1 - living[-1]) / integrate.trapezoid(living, ages), "qx": 1 - living[-1]}
+    kept = "mx" if column == "mx" else "qx"
+    assert found[kept] == pytest.approx(frame[kept][40 // step], rel=1e-6)
+
+
+def test_a_hazard_that_is_given_for_a_band_is_constant_in_it():
+    table = life_table(pd.DataFrame({"age": ["60-64", "65-69"], "hazard": [0.01, 0.02]}))
+    assert table.hazard.tolist() == [0.01] * 5 + [0.02] * 5
 
 
 def test_two_death_rates_are_not_chosen_between(advice, refusal):
@@ -133,6 +154,86 @@ def test_real_life_tables_draw_no_warning(name):
     assert not life_table(name).warnings
 
 
+def test_deaths_and_their_population_make_a_life_table(write):
+    rows = [
+        f"\t{row.age} years\t{row.age}\t{row.mx * 1e6:.0f}\t1000000\t{row.mx * 1e5:.1f}"
+        for row in actuarial(10, 90).itertuples()
+    ]
+    header = "Notes\tTen-Year Age Groups\tTen-Year Age Groups Code\tDeaths\tPopulation\tCrude Rate"
+    path = write("\n".join([header, *rows, "\tNot Stated\tNS\t9\tNot Applicable\tNot Applicable"]))
+    for columns in ({}, {"hazard per 100,000": "Crude Rate"}):
+        assert_true_life_expectancy(read(path, columns=columns))
+
+
+def test_death_rates_that_run_out_at_the_oldest_ages(write, advice, refusal):
+    rates = [*(f"{x:.6f}" for x in YEARLY[:-3]), "0.000000", "6.000000", "."]
+    rows = [f"  2019  {age}  {x}  {x}  {x}" for age, x in zip(AGES, rates, strict=True)]
+    title = "Somewhere, Death rates (period 1x1), \tLast modified: 03 Jan 2024;  Protocol: v6"
+    path = write("\n".join([title, "", "  Year  Age  Female  Male  Total", *rows]))
+    table = life_table(path, **advice(refusal(life_table, path)))
+    assert_true_life_expectancy(table)
+    assert table.ages[-1] == 102 and not table.warnings
+
+
+def test_keys_in_one_column_and_flags_on_figures(write):
+    rows = [f"A,F,Y{age}\t: \t{x:.6f} p" for age, x in zip(AGES, YEARLY, strict=True)]
+    path = write("\n".join(["freq,sex,age\\TIME_PERIOD\t2018 \t2019 ", *rows]))
+    assert_true_life_expectancy(read(path, select={"sex": "F"}, columns={"hazard": "2019"}))
+
+
+def test_names_that_only_look_like_an_age_or_an_option(refusal):
+    frame = actuarial(5, 100).assign(age=range(40, 101, 5))
+    spanned = frame.rename(columns={"age": "AgeGrpStart"})
+    spanned.insert(1, "AgeGrpSpan", [5] * 12 + [-1])
+    assert_true_life_expectancy(read(spanned))
+    assert_true_life_expectancy(read(frame.rename(columns={"age": "Age (exact)"})))
+    assert "whole bands" in refusal(read, frame, columns={"age (exact)": "age"})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "age,people\n70-74,5000\n75-79,4000\n80+,3000",
+        "Year,Age group,Population\n2020,70-74,5000\n2020,75-79,4000\n2020,80+,3000",
+        "age,age_end,people\n70,75,5000\n75,80,4000\n80,90,3000",
+        "age,value\nTOTAL,12000\nY70-74,5000\nY75-79,4000\nY_GE75,7000\nY_GE80,3000",
+        "Age,Population (thousands)\n70-74,5.0\n75-79,4.0\n80+,3.0",
+    ],
+)
+def test_a_population_is_recognised(write, text):
+    table = read(write(text))
+    assert table.people.tolist() == [1000] * 5 + [800] * 5 + [300] * 10
+    assert table.ages[0] == 70 and not table.warnings
+
+
+def test_numbers_by_age_that_may_be_no_population(write, refusal):
+    for text in ("age,count\n50-54,30\n55-59,40", "age,Females\n50,0.003\n51,0.004"):
+        assert "cannot tell" in refusal(read, write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "people"),
+    [
+        ("Estimates in thousands\n\nAge,Females\n50-54,410\n55-59,390", 800_000),
+        ("unit,age,value\nTHS,Y50-54,410\nTHS,Y55-59,390", 800_000),
+        ("Age,Population\n50-54,410.5\n55-59,389.5", 800_000),
+        ("Age,Population\n50,410\n55,390\n60,200", 1000),
+        ("Age,Population\n999,800\n50,410\n51,390", 800),
+    ],
+)
+def test_a_doubtful_population_names_the_option(write, advice, text, people):
+    try:
+        (message,) = population_table(write(text)).warnings
+    except ValueError as error:
+        message = error
+    table = population_table(write(text), **advice(message))
+    assert table.people.sum() == pytest.approx(people) and not table.warnings
+
+
+def test_the_open_age_follows_the_last_one(write):
+    assert read(write("age,people\nY98,9\nY99,8\nY_OPEN,20")).people.tolist() == [9, 8] + [2] * 10
+
+
 INCIDENCE = [[50, 55, 30, 60_000], [55, 60, 45, 50_000], [60, 70, 120, 80_000]]
 
 
@@ -142,6 +243,8 @@ INCIDENCE = [[50, 55, 30, 60_000], [55, 60, 45, 50_000], [60, 70, 120, 80_000]]
         "Measure,50-54,55-59,60+,Total\nCases,30,45,120,195\nPopulation,60000,50000,80000,190000",
         "CasesAge50To54,CasesAge55To59,CasesAge60Plus,Rate per 1000 50-54,Rate per 1000 55-59,"
         "Rate per 1000 60+,Cases\n30,45,120,0.5,0.9,1.5,195",
+        "Cases50_54,Cases55_59,Cases60,Pop50_54,Pop55_59,Pop60\n30,45,120,60000,50000,80000",
+        ",Numbers,Pop\n50-54 years,30,60000\n55-59 years,45,50000\n60+ years,120,80000",
         'Age,Population,"Rate per 1,000"\n50-54,60000,0.5\n55-59,50000,0.9\n60+,80000,1.5',
         "Age,Population,Crude rate,Age-specific rate\n50-54,60000,103,50\n55-59,50000,103,90\n"
         '60+,80000,103,150\n\n"Rates are per 100,000."',
@@ -187,6 +290,8 @@ def test_ages_that_are_codes(advice):
     [
         ("Age,Count,Pop\n50-54,30,60000\n\nSite: female breast", 30, 60_000),
         ("Age,Cases,Pop\n50-54,30,60", 30, 60_000),
+        ("Mortality by age\n\nAge,Number,Pop\n50-54,30,60000", 30, 60_000),
+        ("Type,Age,Cases,Pop\n0,50-54,20,60001\n1,50-54,10,60001", 30, 60_001),
         ("Age,Rate,Pop\n50-54,50,60000", 30, 60_000),
         ("Age,Cases,Population,Person-years\n50-54,30,12000,60000", 30, 60_000),
         ('Age,Cases,Pop,"Rate per 100,000"\n50-54,30,12000,50', 30, 60_000),
@@ -196,6 +301,29 @@ def test_a_warning_on_incidence_names_the_option(write, advice, text, cases, pop
     (warning,) = read(write(text)).warnings
     data = read(write(text), **advice(warning))
     assert (data.cases, data.people, data.warnings) == (cases, population, ())
+
+
+@pytest.mark.parametrize(
+    "labels", [("Type", "Incidence", "Mortality"), ("Year", "2001", "2000-2004")]
+)
+def test_rows_that_would_count_cases_twice(write, advice, refusal, labels):
+    path = write("{},Age,Cases,Pop\n{},50-54,30,60001\n{},50-54,20,60001".format(*labels))
+    assert read(path, **advice(refusal(read, path))).cases == 30
+
+
+def test_groups_as_registries_name_them(write):
+    text = "Race,Age,Cases,Pop\nAll races (includes Hispanic),50-54,55,99001\nA,50-54,30,60001\n"
+    assert read(write(text + "B,50-54,20,30001")).cases == 50
+    text = "Period,Age,Cases,Pop\n2000-2005,50-54,30,60001\n2005-2010,50-54,20,61001"
+    assert read(write(text)).cases == 50
+    assert read(write("Population,Age,Number,Rate per 1000\nDenmark,50-54,30,0.5")).people == 60_000
+
+
+def test_survival_with_its_interval_and_conditional_survival(write, refusal):
+    table = read(write("years,survival (%)\n1,80 (79-81)\n5,55.5 (54.0 to 57.0)"))
+    assert table.table["survival"].tolist() == [0.8, 0.555]
+    text = "years,Conditional 5-year relative survival (%)\n1,70"
+    assert "no column for survival" in refusal(survival_table, write(text))
 
 
 def test_doubtful_incidence(write, refusal):

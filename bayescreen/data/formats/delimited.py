@@ -199,5 +199,7 @@ def _sniff(lines: list[str]) -> str:
             return (numbers / 4, 0) if numbers >= len(lines) / 2 else (-1, 0)
         return numbers, len(rows)
 
+    if re.match(r"[\w,]+\\\w+\t", lines[0]):
+        return "\t"  # Eurostat's keys hold commas, and its figures spaces
     best = max(_SEPARATORS, key=score)
     return best if score(best) > (0, 0) else ","

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -13,7 +15,8 @@ import pandas as pd
 from bayescreen.data.base import Tabulated
 from bayescreen.data.registries import registry
 from bayescreen.data.tables import bands, names, stage_rows, stages
-from bayescreen.data.tables.aliases import UNUSED
+from bayescreen.data.tables.age_labels import DASH
+from bayescreen.data.tables.aliases import PARTS, UNUSED
 from bayescreen.data.tables.cells import listing, name_rows
 from bayescreen.data.tables.columns import mapping
 from bayescreen.data.tables.options import Options
@@ -26,6 +29,13 @@ SITE = "site"
 _IN_THOUSANDS = "population (thousands)"
 #: Cases for each person-year. All cancers together reach about 0.035 in old men.
 _LOWEST_RATE, _HIGHEST_RATE = 2e-7, 0.06
+_NEW_CASES = re.compile(r"inciden|\bcases\b|registrations|diagnos", re.I)
+_NOT_NEW_CASES = re.compile(r"\b(mortality|deaths|prevalence)\b", re.I)
+#: Words in the name of a column that divides the cases, and not the people.
+_OF_TUMOURS = re.compile(
+    r"histolog|morpholog|grade|subtype|subsite|behaviou?r|lateral|receptor", re.I
+)
+_PERIOD = re.compile(rf"((?:19|20)\d\d)(?:{DASH}((?:19|20)\d\d))?")
 _SCREENED_SITES = {
     "breast": r"breast|mamma\w*|c50",
     "prostate": r"prostat\w+|c61",
@@ -108,6 +118,10 @@ def read_incidence(table: Table, options: Options) -> Incidence:
     if SITE in options.columns:
         column = table.require(options.columns[SITE])
         table.replace_column(column, SITE, table.cells[column])
+    for column in table.recognise({"population": ""}, options.columns).get("population", []):
+        if table.is_text(column) and column not in table.mapped:
+            # The IARC's tables call a registry or a country a population.
+            table.replace_column(column, f"{column} (area)", table.cells[column])
     table = _stages_down(table, options)
     found = table.match(names.INCIDENCE, registry.hints(table, names.INCIDENCE, options))
     if "age" not in found:
@@ -118,13 +132,17 @@ def read_incidence(table: Table, options: Options) -> Incidence:
         )
     if len(found.keys() & {"cases", "population", "rate"}) < 2:
         if found.keys() & {"cases", "population", "rate"} == {"rate"}:
-            raise table.error("a rate does not say how sure it is. Add the cases or population.")
+            raise table.error(
+                "a rate does not say how sure it is, without the cases or the population. If a "
+                f"column holds either, map it with columns= (--column). {table.what_it_has()}"
+            )
         table.need(found, "cases", "population")
     _refuse_rival_rates(table, found, options)
     stage_column = registry.stage_column(table, found, options)
     groups = registry.group_columns(table, {*found.values(), stage_column})
     registry.refuse_several_sites(table, [c for c in groups if c != SITE], by_site=True)
     _warn_if_screened(table, groups, found)
+    _check_not_deaths(table, groups, found)
     measures = [found[name] for name in ("cases", "population", "rate") if name in found]
     table = table.take(~marked_rows(table, measures))
     _name_unknown_code(table, found)
@@ -158,6 +176,7 @@ def read_incidence(table: Table, options: Options) -> Incidence:
     table.refuse((frame["cases"] > frame["population"]).to_numpy(), cause, column)
     for group in groups:
         table, frame = _without_group_total(table, frame, group)
+        _refuse_shared_years(table, frame, group)
         if group != SITE:
             table, frame = _parts_added(table, frame, group)
     _check_overlap(table, frame, found["age"])
@@ -225,8 +244,9 @@ def _cases_and_population(table: Table, found: Mapping[str, str]) -> tuple[Array
         table.note("The cases are the rate times the population, rounded.")
         return (rate * population).round().astype(np.int64), population
     table.note("The population is the cases divided by the rate.")
-    cause = "a rate of 0 does not tell the population. Add that column, or leave this age out."
-    table.refuse(rate == 0, cause, found["rate"])
+    if (rate == 0).any():
+        cause = "a rate of 0 does not tell the population. To leave such ages out, give"
+        table.refuse(rate == 0, f"{cause} {table.leave_out(rate == 0)}.", found["rate"])
     return cases.astype(np.int64), cases / rate
 
 
@@ -310,6 +330,28 @@ def _warn_if_screened(table: Table, groups: list[str], found: Mapping[str, str])
             return
 
 
+def _check_not_deaths(table: Table, groups: list[str], found: Mapping[str, str]) -> None:
+    """Refuse rows of deaths or prevalence among those of incidence, and doubt a title of deaths."""
+    labels = {group: pd.unique(table.text(group))[:50] for group in groups}
+    for group, own in labels.items():
+        cases = [x for x in own if _NEW_CASES.search(x)]
+        if cases and len(own) > 1 and any(map(_NOT_NEW_CASES.search, own)):
+            flag = shlex.quote(f"{group}={cases[0]}")
+            raise table.error(
+                f"the table holds several measures: {listing([*map(repr, own)], 8)}. Choose the "
+                f"new cases, as in select={ {group: cases[0]} } (--select {flag}).",
+                column=group,
+            )
+    ours = "cases" if "cases" in found else "rate"
+    text = " ".join([table.titles, table.sheet, *(x for own in labels.values() for x in own)])
+    said = found[ours] in table.mapped or _NEW_CASES.search(f"{found[ours]} {text}")
+    if not said and (word := _NOT_NEW_CASES.search(text)):
+        table.warn(
+            f"the table speaks of {word[0]!r}, but {found[ours]!r} is read as new cases. If that "
+            f"is right, give {mapping(ours, found[ours])}."
+        )
+
+
 def _without_group_total(
     table: Table, frame: pd.DataFrame, group: str
 ) -> tuple[Table, pd.DataFrame]:
@@ -324,21 +366,50 @@ def _without_group_total(
     return table, frame
 
 
+def _refuse_shared_years(table: Table, frame: pd.DataFrame, group: str) -> None:
+    """Refuse periods such as 2000-2004 and 2001, whose cases would count twice."""
+    found = {x: _PERIOD.fullmatch(str(x)) for x in frame[group].unique()}
+    spans = sorted((int(m[1]), int(m[2] or m[1]), str(x)) for x, m in found.items() if m)
+    for (start, end, one), (following, last, other) in itertools.pairwise(spans):
+        # 2000-2005 may be followed by 2005-2010.
+        if following < end or (following == end and (start == end or following == last)):
+            both = frame[frame[group].astype(str).isin([one, other])]
+            keys = [c for c in frame if c not in (group, "cases", "population")]
+            if both.duplicated(keys).any():
+                wider = one if end - start > last - following else other
+                raise table.error(
+                    f"the years {one} and {other} overlap, so cases would count twice. Leave one "
+                    f"out, as in select={ {f'{group}!': wider} } "
+                    f"(--select {shlex.quote(f'{group}!={wider}')}).",
+                    column=group,
+                )
+
+
 def _parts_added(table: Table, frame: pd.DataFrame, group: str) -> tuple[Table, pd.DataFrame]:
     """Add up the cases over a column, such as histology, whose groups have one population."""
     keys = [name for name in frame if name not in (group, "cases", "population")]
     cell = stage_rows.cells_of(frame, keys)
     sizes = frame["population"].groupby(cell).agg(["size", "nunique"])
-    if (sizes["size"] == 1).all() or (sizes["nunique"] > 1).any() or registry.splits_people(group):
+    said = group.endswith(f"({PARTS})")
+    if said and (sizes["nunique"] > 1).any():
+        raise table.error("the parts of one set of people must share a population.", column=group)
+    if (sizes["size"] == 1).all() or (sizes["nunique"] > 1).any():
+        return table, frame
+    if registry.splits_people(group) and not said:
         return table, frame
     values = listing([*map(repr, frame[group].unique().tolist())])
-    if not (frame["population"] % 1000).any():
+    if not (said or (frame["population"] % 1000).any()):
         table.warn(
             f"{values} in {group!r} have equal populations, and are taken as different people. If "
-            "they are kinds of case among the same people, add up their cases."
+            f"they are kinds of case among the same people, give {mapping(PARTS, group)}."
         )
         return table, frame
     table.note(f"{values} in {group!r} share one population, so their cases are added up.")
+    if not (said or _OF_TUMOURS.search(group)):
+        table.warn(
+            f"{values} in {group!r} are added up, as kinds of case among the same people. If that "
+            f"is right, give {mapping(PARTS, group)}; if not, {table.how_to_select([group])}"
+        )
     first = np.unique(cell, return_index=True)[1]
     cases = frame["cases"].groupby(cell).sum().to_numpy()
     return table.take(first), frame.iloc[first].drop(columns=group).assign(cases=cases)
@@ -348,9 +419,5 @@ def _check_overlap(table: Table, frame: pd.DataFrame, column: str) -> None:
     keys = [name for name in frame if name not in ("age", "age_end", "cases", "population")]
     clash = bands.first_overlap(frame, stage_rows.cells_of(frame, keys))
     if clash:
-        raise table.error(
-            f"these ages overlap those of {name_rows(table.rows[clash[:1]])}. Keep one of the rows "
-            "(--select), or add a column that tells their groups apart.",
-            clash[1],
-            column,
-        )
+        cause = f"these ages overlap those of {name_rows(table.rows[clash[:1]])}."
+        raise table.repeated(cause, clash[1], column)

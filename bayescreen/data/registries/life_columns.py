@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayescreen.data.registries import life_expectancy, registry
+from bayescreen.data.registries import abridged, life_expectancy, registry
 from bayescreen.data.tables import bands, names
+from bayescreen.data.tables.aliases import UNUSED
 from bayescreen.data.tables.cells import MISSING_NUMBER, listing, name_rows
 from bayescreen.data.tables.columns import mapping
 from bayescreen.data.tables.durations import UNITS
+from bayescreen.data.tables.options import Options
 from bayescreen.data.tables.table import Table
 from bayescreen.support.arrays import Array
 
@@ -27,6 +29,7 @@ _MEASURES = {
 _CLOSING = {"ex": r"\b(ex|e x|life expectancy|expectation of life)\b", "Tx": r"\b(tx|t x)\b"}
 #: An open band that starts at this age or later holds too few people to matter.
 _FEW_LEFT = 100
+_DEATHS = {"deaths": "all deaths", "population": f"exposure, {names.INCIDENCE['population']}"}
 _PLAIN_RATES = {"hazard", "mx", "nmx"}
 
 
@@ -46,9 +49,22 @@ def is_life_table(table: Table, given: Collection[str] = ()) -> bool:
     return aged and any(_candidates(table, each) for each in _MEASURES)
 
 
+def counts_deaths(table: Table, given: Mapping[str, str]) -> bool:
+    """Whether a table has deaths and their population, and no new cases."""
+    if not given.keys().isdisjoint(["cases", "rate"]):
+        return False
+    found = table.recognise(_DEATHS, given)
+    cases = any(re.search(r"inciden|\b(cases|count)\b", _text(c)) for c in table.columns)
+    return found.keys() == {"deaths", "population"} and not cases
+
+
 def read_hazards(table: Table, given: Mapping[str, str]) -> Hazards:
     """Interpret and check a life table."""
     table = _one_panel(table)
+    for age in [table.require(given["age"])] if "age" in given else _age_columns(table)[:1]:
+        table = registry.without_all_ages(table, age)
+    if counts_deaths(table, given) and not is_life_table(table, given):
+        table = _with_death_rate(table, given)
     measure, column = _choose_measure(table, given)
     age = _choose_age(table, given, column)
     if renamed := [
@@ -66,8 +82,13 @@ def read_hazards(table: Table, given: Mapping[str, str]) -> Hazards:
     registry.refuse_repeated_ages(table, (age, column), age, ages.start, "life tables")
     order = np.argsort(ages.start)
     table, ages = table.take(order), bands.Bands(ages.start[order], ages.end[order])
+    kept = _before_too_few(table, measure, column, ages.start)
+    table, ages = table.take(kept), bands.Bands(ages.start[kept], ages.end[kept])
     width = _widths(table, age, ages)
-    hazard = _hazard(table, measure, column, ages, width)
+    exact = _is_exact(table, age)
+    if exact and (ages.width[:-1] > 1).any():
+        raise table.error("these are bands, and not exact ages.", column=age)
+    hazard, keeps = _hazard(table, measure, column, ages, width, age)
 
     beyond = np.array([])
     if len(table) > 1 and not hazard[-1] < np.inf:
@@ -78,10 +99,60 @@ def read_hazards(table: Table, given: Mapping[str, str]) -> Hazards:
             hazard, width = hazard[:-1], width[:-1]
             beyond = _beyond(table, ages.start, hazard, width, is_open=is_open)
     table.refuse(np.isnan(hazard), "this gives no hazard.", column)
-    hazard = np.append(np.repeat(hazard, np.where(np.isinf(width), 1, width).astype(int)), beyond)
+    if exact and measure != "lx":
+        table.note("Between the ages that are given, the log hazard follows a straight line.")
+        hazard = abridged.between(ages.start[: len(hazard)], hazard)
+    else:
+        hazard = _each_year(table, keeps, column, ages.start[: len(hazard)], width, hazard)
+    hazard = np.append(hazard, beyond)
     years = ages.start[0] + np.arange(len(hazard))
     life_expectancy.warn_if_implausible(table, years, hazard, measure, column)
     return Hazards(years, hazard)
+
+
+def _is_exact(table: Table, age: str) -> bool:
+    """Whether the user said that each row is for one year of age, and not for a band."""
+    return age in table.stated and age.endswith("(exact)")
+
+
+def _with_death_rate(table: Table, given: Mapping[str, str]) -> Table:
+    """Put the deaths for each person-year in place of the two counts."""
+    found = table.match(_DEATHS, given)
+    people = registry.read_people(table, found["population"])
+    table.refuse(~(people > 0), "the population must be above 0.", found["population"])
+    table.note(f"mx is {found['deaths']!r} divided by {found['population']!r}.")
+    cells = {c: v for c, v in table.cells.items() if c not in found.values()}
+    return replace(table, cells=cells | {"mx": table.numbers(found["deaths"]) / people})
+
+
+def _before_too_few(table: Table, measure: str, column: str, ages: Array) -> Array:
+    """Mark the rows before the oldest ages, from the first with nobody alive or nobody dying."""
+    if measure not in ("qx", "hazard") or not (old := ages >= _FEW_LEFT).any() or old[0]:
+        return np.ones(len(table), dtype=bool)
+    values = table.numbers(column, blank=True, infinite=True)
+    lacking = old & ~(values > 0) & ~(values < 0) & (values[~old][-1] > 0)
+    # A blank in the last row alone is that of an open band.
+    lacking[-1] &= values[-1] == 0
+    if (later := np.logical_or.accumulate(lacking)).any():
+        table.note(f"Left out, as too few live so long: {name_rows(table.rows[later])}.")
+    return ~later
+
+
+def _each_year(
+    table: Table, keeps: abridged.Keeps, column: str, start: Array, width: Array, hazard: Array
+) -> Array:
+    """Give a hazard for each year of each band."""
+    years = np.where(np.isinf(width), 1, width).astype(int)
+    if (years == 1).all():
+        return hazard
+    if "hazard" in names.words(column):
+        table.note("This is an abridged table: the hazard is constant within each band of ages.")
+        return np.repeat(hazard, years)
+    table.note(
+        "This is an abridged table: in adults the hazard rises within each band of ages as it does "
+        "between bands, and each band keeps its own figure."
+    )
+    return abridged.rising(start, years, hazard, keeps)
 
 
 def _text(column: str) -> str:
@@ -99,9 +170,12 @@ def _age_columns(table: Table) -> list[str]:
         [c for c in table.cells if c not in known.get("age_end", ())],
     )
     short = [c for c in left if re.fullmatch(r"(\w+ )?(age|x)( \w+){0,2}", _text(c))]
-    return found or [
-        c for c in short if not any(re.search(p, _text(c)) for p in _MEASURES.values())
-    ]
+    others = [*_MEASURES.values(), r"\b(span|width|length)\b"]
+    short = [c for c in short if not any(re.search(p, _text(c)) for p in others)]
+    if found or short:
+        return found or short
+    hinted = registry.hints(table, names.LIFE_TABLE, Options()).get("age", "")
+    return [hinted] if hinted and not any(re.search(p, _text(hinted)) for p in others) else []
 
 
 def _candidates(table: Table, measure: str) -> list[str]:
@@ -141,7 +215,10 @@ def _one_panel(table: Table) -> Table:
     panels = [table.columns[start:end] for start, end in zip(starts, ends, strict=True)]
     bare = [[re.sub(r" \(\d+\)$", "", column) for column in panel] for panel in panels]
     if any(each != bare[0] for each in bare):
-        raise table.error("the panels of this life table have different columns. Make them alike.")
+        common = set(bare[0]).intersection(*bare)
+        odd = [c for c in table.columns[starts[0] :] if re.sub(r" \(\d+\)$", "", c) not in common]
+        advice = f" Give {mapping(UNUSED, ' + '.join(odd))}." if odd else ""
+        raise table.error(f"the panels of this life table have different columns.{advice}")
     stacked = table.take(np.tile(np.arange(len(table)), len(panels)))
     cells = {c: stacked.cells[c] for c in table.columns[: starts[0]]}
     origins = {}
@@ -218,8 +295,6 @@ def _widths(table: Table, column: str, ages: bands.Bands) -> Array:
             "A life table needs each year of age, or bands that follow one another."
         )
         raise table.error(cause, k + 1, column)
-    if (width[:-1] > 1).any():
-        table.note("This is an abridged table: the hazard is constant within each band of ages.")
     return width
 
 
@@ -251,7 +326,9 @@ def _base_shown(table: Table, measure: str, column: str, values: Array) -> float
     return next((per for per in (1e2, 1e3, 1e4, 1e5) if 0.9 < ratio / per < 1.1), None)
 
 
-def _hazard(table: Table, measure: str, column: str, ages: bands.Bands, width: Array) -> Array:
+def _hazard(
+    table: Table, measure: str, column: str, ages: bands.Bands, width: Array, age: str
+) -> tuple[Array, abridged.Keeps]:
     values = _values(table, measure, column)
     years = np.where(np.isfinite(width) & (measure == "qx"), width, 1)
     unit = life_expectancy.likely_unit(ages.start + years / 2, values / years)
@@ -259,29 +336,51 @@ def _hazard(table: Table, measure: str, column: str, ages: bands.Bands, width: A
     if measure == "hazard":
         if not np.isinf(values).any() and np.nanmedian(values) > 1:
             raise table.error(f"most hazards are above 1 a year. {mend}", column=column)
-        return values
+        return values, "rate"
     with np.errstate(divide="ignore", invalid="ignore"):
         if measure == "lx":
             table.refuse(np.diff(values, prepend=np.inf) > 0, "the survivors rise, to {}.", column)
             table.note(f"The hazard is worked out from the fall in {column!r}.")
             falls = np.where(values[:-1] > 0, np.log(values[:-1] / values[1:]), np.inf)
-            return np.append(falls / width[:-1], np.nan)
+            return np.append(falls / width[:-1], np.nan), "chance"
         cause = f"{measure} is a probability, from 0 to 1, but this is {{}}. {mend}"
         table.refuse(values > 1, cause, column)
         values = 1 - values if measure == "px" else values
         whole = -np.log1p(-values)
-    banded = bool((ages.width[:-1] > 1).any())
-    if not (width[:-1] > 1).any() or _is_yearly(table, column, whole, width, banded=banded):
-        return whole
+    if not (width[:-1] > 1).any():
+        return whole, "middle"
+    yearly = _is_yearly(table, column, whole, width)
+    if _is_exact(table, age):
+        if yearly is False:
+            raise table.error("this is for whole bands, and not for exact ages.", column=column)
+        return whole, "middle"
+    if not (ages.width[:-1] > 1).any() and yearly is not False and column not in table.stated:
+        at_age = f"for the one year at each of these ages, {mapping('age (exact)', age)}"
+        span = f"1{measure}"
+        if yearly:
+            table.warn(
+                f"{column!r} is taken as the yearly chance midway to the next age in the table. "
+                f"If so, give {mapping(span, column)}; if it is {at_age}.",
+                about=[column],
+            )
+        else:
+            table.warn(
+                f"{column!r} is taken as the chance over all the years to the next age in the "
+                f"table. If it is the yearly chance midway, give {mapping(span, column)}; "
+                f"if it is {at_age}; if it is for all of them, {mapping(f'n{measure}', column)}.",
+                about=[column],
+            )
+    if yearly:
+        return whole, "middle"
     # The last band's width is not written, but if some outlive it, it is like the others.
     if values[-1] < 1 and np.isinf(width[-1]):
         width[-1] = width[-2]
-    return whole / np.where(np.isinf(width), 1, width)
+    return whole / np.where(np.isinf(width), 1, width), "chance"
 
 
-def _is_yearly(table: Table, column: str, whole: Array, width: Array, *, banded: bool) -> bool:
-    """Whether an abridged table's qx is for one year of each band, and not for all of it."""
-    if "(nqx)" in column:
+def _is_yearly(table: Table, column: str, whole: Array, width: Array) -> bool | None:
+    """Whether an abridged table's qx is for one year of each band, or for all; None if unsaid."""
+    if re.search(r"\(n[qp]x\)", column):
         return False
     if re.search(r"\b1[qp]x\b|^prob$|one year|x 1\b|annual|yearly", _text(column)):
         return True
@@ -291,13 +390,7 @@ def _is_yearly(table: Table, column: str, whole: Array, width: Array, *, banded:
             ratio = np.median(whole[wide] / _values(table, "hazard", rate)[wide])
         if 0.8 < ratio < 12:
             return bool(ratio < 1.5)
-    if not banded and not re.search(r"\b(n|5|10)qx\b|x n\b", _text(column)):
-        table.warn(
-            f"{column!r} is taken as the chance of dying before the next age in the table. If it "
-            f"is the chance of dying within one year, give {mapping('1qx', column)}; if not, "
-            f"{mapping('nqx', column)}."
-        )
-    return False
+    return False if re.search(r"\b(n|5|10)qx\b|x n\b", _text(column)) else None
 
 
 def _beside(table: Table, column: str, own: str, measure: str) -> str | None:

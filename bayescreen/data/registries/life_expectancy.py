@@ -55,9 +55,12 @@ def warn_if_implausible(
     # How the table would do if it went on as others do.
     completed = years_left(np.append(hazard[:-1], max(hazard[-1], 1 / _usual(ages[-1]))))
     if not _is_plausible(completed, age) or (ages[-1] >= 90 and not _is_plausible(years, age)):
+        advice = _advice(hazard, age, measure, column)
+        if column in table.doubted:
+            advice = "The doubt about its years may be the cause."
         table.warn(
             f"{column!r} gives a life expectancy of {years:.1f} years at age {age:g}, which is not "
-            f"plausible: about {_usual(age):.0f} is usual. {_advice(hazard, age, measure, column)}"
+            f"plausible: about {_usual(age):.0f} is usual. {advice}"
         )
     elif reach * (tail - 1.25 * _usual(ages[-1])) > _EXCESS:
         table.warn(

@@ -18,7 +18,7 @@ from bayescreen.data.base import card
 from bayescreen.data.registries.life_columns import is_life_table, read_hazards
 from bayescreen.data.tables import names
 from bayescreen.data.tables.across import ages_down
-from bayescreen.data.tables.loading import load, read_table, several_sheets
+from bayescreen.data.tables.loading import check_amended, load, read_table, several_sheets
 from bayescreen.data.tables.options import Options
 from bayescreen.data.tables.table import Source, Table
 from bayescreen.data.tables.totals import without_last_total
@@ -178,6 +178,7 @@ def life_table(
     )
     if len(tables) > 1:
         raise several_sheets([each for each in tables if is_life_table(each)] or tables)
+    check_amended(tables, options)
     tables[0].need_rows()
     cells = without_last_total(ages_down(tables[0], options.columns))
     table = read_life_table(cells, options.columns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -13,7 +14,9 @@ from bayescreen.data.base import card
 from bayescreen.data.registries import registry
 from bayescreen.data.tables import bands, names
 from bayescreen.data.tables.across import ages_down
-from bayescreen.data.tables.loading import load, several_sheets
+from bayescreen.data.tables.cells import name_rows
+from bayescreen.data.tables.columns import mapping
+from bayescreen.data.tables.loading import check_amended, load, several_sheets
 from bayescreen.data.tables.options import Options
 from bayescreen.data.tables.table import Source, Table
 from bayescreen.errors import InputError, unknown, warn
@@ -28,7 +31,7 @@ _PAST_SCREENING = 75
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PopulationTable:
-    """A population by single years of age. Made by `population_table`.
+    """A population by single years of age. Made by `population_table` or `read`.
 
     Attributes
     ----------
@@ -110,13 +113,32 @@ def population_table(
     tables = load(source, sheet=sheet, select=select, options=options, **formats)
     if len(tables) > 1:
         raise several_sheets(tables)
+    check_amended(tables, options)
     tables[0].need_rows()
-    population = _read_population(ages_down(tables[0], options.columns), options)
+    population = read_population(ages_down(tables[0], options.columns), options)
     warn(population.warnings)
     return population
 
 
-def _read_population(table: Table, options: Options) -> PopulationTable:
+def is_population(table: Table, options: Options) -> bool:
+    """Whether a table has ages and people, and no other measure."""
+    if "people" in options.columns:
+        return True
+    found = table.recognise(names.POPULATION, registry.hints(table, names.POPULATION, options))
+    if not {"age", "people"} <= found.keys():
+        return False
+    used = {column for each in found.values() for column in each}
+    others = [c for c in table.columns if c not in used and not registry.splits_people(c)]
+    # Under a name such as n or count, the numbers may as well be cases.
+    vague = all(names.means(c, "cases", names.INCIDENCE) for c in found["people"])
+    # Under a name such as Females, they may be chances of dying.
+    values = table.values(found["people"][0])
+    vague |= values.dtype != object and np.nanmedian(values) < 1
+    return not vague and all(table.is_text(c) or len(set(table.text(c))) == 1 for c in others)
+
+
+def read_population(table: Table, options: Options) -> PopulationTable:
+    """Interpret and check a population."""
     for theirs in options.columns.values():
         table.require(theirs)
     found = table.match(names.POPULATION, registry.hints(table, names.POPULATION, options))
@@ -133,12 +155,17 @@ def _read_population(table: Table, options: Options) -> PopulationTable:
     table.refuse(people < 0, "a number of people cannot be negative, but this is {}.", column)
     registry.refuse_repeated_ages(table, found.values(), age, np.c_[ages.start, end], "populations")
     order = np.argsort(ages.start, kind="stable")
+    order = order[~_sums(table, ages.start, end, people)[order]]
     table, start, end, people = table.take(order), ages.start[order], end[order], people[order]
     for k in np.flatnonzero(end[:-1] != start[1:])[:1]:
+        advice = ""
+        if (end - start == 1).all() and (np.diff(start)[2:] >= 5).all():
+            advice = f" If each age starts a band, give {mapping('age (bands)', age)}."
         raise table.error(
             f"there is {'a gap' if end[k] < start[k + 1] else 'an overlap'} between the ages "
             f"{bands.label(start[k], end[k])} and {bands.label(start[k + 1], end[k + 1])}. A "
-            "population needs each year of age, or bands such as 50-54 that follow one another.",
+            "population needs each year of age, or bands such as 50-54 that follow one another."
+            + advice,
             k + 1,
             age,
         )
@@ -151,6 +178,7 @@ def _read_population(table: Table, options: Options) -> PopulationTable:
         if start[-1] < _PAST_SCREENING:
             table.warn(f"the open band {spread} That may overstate the people who are invited.")
     width = (end - start).astype(int)
+    _warn_if_thousands(table, column, people, width)
     return PopulationTable(
         ages=np.arange(start[0], end[-1]),
         people=np.repeat(people / width, width),
@@ -158,3 +186,32 @@ def _read_population(table: Table, options: Options) -> PopulationTable:
         notes=tuple(table.notes),
         warnings=tuple(table.warnings),
     )
+
+
+def _sums(table: Table, start: Array, end: Array, people: Array) -> Array:
+    """Mark the bands, such as 65+, that are the sums of narrower ones."""
+    summed = np.zeros(len(table), dtype=bool)
+    for i in np.lexsort((-start, end)):
+        inside = ~summed & (start >= start[i]) & (end <= end[i])
+        inside[i] = False
+        summed[i] = inside.sum() > 1 and np.isclose(people[inside].sum(), people[i], rtol=1e-3)
+    if summed.any():
+        table.note(f"Sums of narrower bands, which are left out: {name_rows(table.rows[summed])}.")
+    return summed
+
+
+def _warn_if_thousands(table: Table, column: str, people: Array, width: Array) -> None:
+    """Warn if the text around the numbers, or fractions of a few people, suggest another unit."""
+    if column in table.stated or people.sum() != table.numbers(column).sum():
+        return
+    text = " ".join([table.titles, *(table.text(c)[0] for c in table.columns if c != column)])
+    # A table that was written by `to_csv` has fractions too.
+    fractions = (
+        (people % 1 > 0).mean() > 0.5 and (people / width).max() < 1e4 and column != "people"
+    )
+    if fractions or re.search(r"thousands|'000|\b000s|\bTHS\b", text, re.I):
+        table.warn(
+            f"{column!r} is read as single people, {people.sum():,.0f} in all. If it is in "
+            f"thousands, give {mapping('people (thousands)', column)}; if not, "
+            f"{mapping('people (persons)', column)}."
+        )

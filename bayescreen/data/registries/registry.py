@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 import pandas as pd
 
-from bayescreen.data.tables import names, stages, unused
+from bayescreen.data.tables import age_labels, names, stages, unused
 from bayescreen.data.tables.blocks import total_rows
 from bayescreen.data.tables.cells import listing, name_rows
 from bayescreen.data.tables.columns import mapping
@@ -41,6 +41,8 @@ def hints(table: Table, vocabulary: names.Vocabulary, options: Options) -> dict[
     taken = {column for each in found.values() for column in each}
     left = {c: names.words(c) for c in table.columns if c not in taken and not _is_code(table, c)}
     ages = [c for c, words in left.items() if "age" in words and _NOT_AN_AGE.isdisjoint(words)]
+    if "age" not in found and not ages and "years" not in vocabulary:
+        ages = [c for c in left if _holds_ages(table, c)]
     if "age" not in found and len(ages) == 1:
         given["age"] = ages[0]
     for ours, pattern in _PATTERNS.items():
@@ -62,6 +64,15 @@ def rate_columns(table: Table) -> list[str]:
     kinds = {c: len(set(table.text(c))) for c in found}
     found = [c for c in found if kinds[c] > 1] or found
     return sorted(found, key=lambda c: (-kinds[c], "rate" not in names.words(c)))
+
+
+def _holds_ages(table: Table, column: str) -> bool:
+    """Whether a column with some other name, or none, holds bands that reach middle age."""
+    if table.cells[column].dtype != object:
+        return False
+    labels = pd.unique(table.cells[column][:1000])
+    lows = [band.low for x in labels[:150] if (band := age_labels.band(str(x)))]
+    return len(lows) > max(2, len(labels) / 2) and 40 <= max(lows) <= 110
 
 
 def _is_code(table: Table, column: str) -> bool:

@@ -20,13 +20,16 @@ from bayescreen.data.tables.table import Table
 from bayescreen.support.arrays import Array
 
 _SURVIVAL = re.compile(r"\b(surv|survival|surviving|css|dss|cause spec|relative|rel|net surv\w*)\b")
-_OTHER = re.compile(r"\b(median|mean|flag|expected|lower|upper|ci|lcl|ucl|confidence|time|page)\b")
+_OTHER = re.compile(
+    r"\b(median|mean|flag|expected|lower|upper|ci|lcl|ucl|confidence|time|page|conditional)\b"
+)
 _ALL_CAUSES = re.compile(r"\b(observed|overall|os|crude|all cause)\b")
 _ERROR = re.compile(r"\b(se|standard error|std err\w*)\b")
 _TIME = re.compile(rf"(?:\d+(?:\.\d+)? ?[a-z]*?{DASH})?<? ?(\d+(?:\.\d+)?) ?-? ?([a-z]+)?\.?")
 _TIME_IN_NAME = re.compile(
     r"(\d+(?:\.\d+)?)[ _-]?(years?|yrs?|y|months?|mos?|m)(?![a-z])|(year|month)[ _]?(\d+)", re.I
 )
+_INTERVAL = re.compile(rf"(?<=[\d%]) ?[(\[][\d.,]+%?(?:{DASH}|[,;] ?)[\d.,]+%?[)\]]$")
 #: Relative survival is a ratio to the general population's, so by chance it can rise this much.
 _RISE = {"relative": 0.05, "other": 0.01}
 #: Few registries have more patients than this in one curve.
@@ -127,8 +130,8 @@ def with_survival(table: Table, found: Mapping[str, str], frame: pd.DataFrame) -
     """
     column = found["survival"]
     values, marked = _shares(table, column)
-    cause = "this time is repeated. If these are different groups, add a column that says so."
-    table.refuse(frame.duplicated(["curve", "years"]).to_numpy(), cause, found["years"])
+    for i in np.flatnonzero(frame.duplicated(["curve", "years"]))[:1]:
+        raise table.repeated("this time is repeated.", i, found["years"])
     table.refuse(values < 0, "survival cannot be negative, but this is {}.", column)
     scale = _scale(table, column, frame.assign(survival=values), marked)
     frame = frame.assign(survival=values / scale, se=np.nan, n=np.nan, row=table.rows)
@@ -195,9 +198,13 @@ def _stages_across(table: Table, options: Options) -> dict[str, str]:
 def _shares(table: Table, column: str) -> tuple[Array, bool]:
     """Read numbers that may end in % or a flag, and say whether they are marked as percentages."""
     text = table.text(column)
-    marked = any(cell.endswith("%") for cell in text)
+    marked = False
     if table.cells[column].dtype == object:
-        bare = np.array([cell.rstrip("%*#+ ") for cell in text], dtype=object)
+        cut = [_INTERVAL.sub("", cell) for cell in text]
+        if cut != list(text):
+            table.note(f"The intervals in brackets in {column!r} are left out.")
+        marked = any(cell.endswith("%") for cell in cut)
+        bare = np.array([cell.rstrip("%*#+ ") for cell in cut], dtype=object)
         table = replace(table, cells=table.cells | {column: bare})
     values = table.numbers(column, blank=True, small=True)
     marked |= not {"percent", "pct", "percentage"}.isdisjoint(names.words(column))
@@ -247,8 +254,8 @@ def _scale(table: Table, column: str, frame: pd.DataFrame, marked: bool) -> floa
     table.refuse(values > 125, "{} is neither a proportion nor a percentage.", column)
     plunge = (ordered.shift() > 30).sort_index().to_numpy() & (values <= 1)
     cause = (
-        "the unit is unclear: {} looks like a proportion, but other rows are percentages. Use one "
-        f"unit; if it is percentages throughout, give {mapping('survival (%)', column)}."
+        "the unit is unclear: {} looks like a proportion, but other rows are percentages. "
+        f"If it is percentages throughout, give {mapping('survival (%)', column)}."
     )
     if not marked:
         table.refuse((plunge | proportions) & (values > 0), cause, column)

@@ -297,8 +297,8 @@ def _pooled(table: Table, parts: pd.DataFrame, stage_column: str | None) -> pd.D
     if weight.isna().any():
         raise table.error(
             f"{labels} make up {stage} disease, but their curves cannot be pooled without the "
-            "number of cases in each. Add a column n, or give a table of incidence by stage with "
-            "weights= (--survival-weights), or select one early and one late stage.",
+            "number of cases in each. Give a table of incidence by stage with weights= "
+            "(--survival-weights), or map a column to n, or select one early and one late stage.",
             column=stage_column,
         )
     weight = weight[weight > 0]

@@ -94,8 +94,8 @@ def read_accuracy(table: Table, options: Options) -> Accuracy:
     cell = stage_rows.cells_of(frame, unused.group_columns(further))
     texts = table.text(column) if column else ""
     twice = pd.DataFrame({"cell": cell, "label": texts}).duplicated().to_numpy()
-    cause = "this row repeats another. If these are different groups, add a column that says so."
-    table.refuse(twice, cause, column)
+    for i in np.flatnonzero(twice)[:1]:
+        raise table.repeated("this row repeats another.", i, column)
     labels: tuple[str, ...] = ()
     if column:
         stage_rows.refuse_overlap(table, column, table.text(column), cell)

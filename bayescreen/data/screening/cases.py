@@ -15,6 +15,7 @@ from bayescreen.data.tables.aliases import UNUSED
 from bayescreen.data.tables.cells import listing, name_rows
 from bayescreen.data.tables.columns import mapping
 from bayescreen.data.tables.options import Options
+from bayescreen.data.tables.supplied import if_months
 from bayescreen.data.tables.table import Table
 from bayescreen.support.arrays import Array
 
@@ -179,7 +180,7 @@ def check_cases(table: Table, frame: pd.DataFrame, found: Mapping[str, str]) -> 
     if (gaps >= 12).any():
         table.warn(
             f"the next screen is 12 years or more away in {name_rows(table.rows[gaps >= 12])}. "
-            "If months are meant, write them as in '12m'."
+            + if_months(table, found, "years_to_next", gaps)
         )
     cases = frame["screen_detected"] + frame["interval_cancers"].fillna(0)
     for i in np.flatnonzero(cases > frame["screened"])[:1]:
@@ -227,8 +228,7 @@ def _total(table: Table, found: dict[str, str], outcome: str, parts: list[Part])
         table.note(f"{outcome} is {own[0].column!r}.")
     some = ~np.isnan(values).all(axis=0)
     for part, each in zip(own, values, strict=True):
-        cause = "this part is blank, though the others are given. Write 0 if there were none."
-        table.refuse(some & np.isnan(each), cause, part.column)
+        table.refuse_blank_part(some & np.isnan(each), part.column)
     return values.sum(axis=0)
 
 
@@ -263,15 +263,16 @@ def _by_label(
     for part in [] if early_late else parts:
         if re.fullmatch(r"[\d +]+", part.label) and not (part.named or names.is_stage(part.column)):
             table.warn(
-                f"{part.column!r} is taken to count stage {read[part.column]}. If it does, put "
-                "'stage' in its name; if not, give "
+                f"{part.column!r} is taken to count stage {read[part.column]}. If it does, give "
+                f"{mapping(f'{part.outcome}_stage {read[part.column]}', part.column)}; if not, "
                 f"{mapping(UNUSED, part.column)}."
             )
     for whole, piece in itertools.permutations(read, 2):
         if stages.includes(read[whole], read[piece]):
             table.warn(
-                f"{whole!r} is taken not to include {piece!r}. If it does, keep only one of them; "
-                "if not, add NOS to its name."
+                f"{whole!r} is taken not to include {piece!r}. If it does, give "
+                f"{mapping(UNUSED, piece)}; if not, "
+                f"{mapping(f'{parts[0].outcome}_{read[whole]} NOS', whole)}."
             )
     return {x: [c for c in read if read[c] == x] for x in (*labels, "unknown")}
 
@@ -313,9 +314,12 @@ def _staged(
     if (bare := blank.all(axis=0) & (total > 0)).any():
         table.note(f"All {outcome} are unstaged in {name_rows(table.rows[bare])}.")
     if (doubtful := blank.any(axis=0) & ~blank.all(axis=0) & (known < total)).any():
+        empty = {p.column: doubtful & np.isnan(table.counts(p.column, blank=True)) for p in parts}
         table.warn(
             f"a blank among the stages of {outcome} is taken as 0 in "
-            f"{name_rows(table.rows[doubtful])}. Write 0 if that is so, or leave them all blank."
+            f"{name_rows(table.rows[doubtful])}. If that is so, give "
+            f"{table.how_to_read((c, rows, '0') for c, rows in empty.items())}; if not, "
+            f"{table.how_to_read((c, doubtful & ~rows, '') for c, rows in empty.items())}."
         )
     staged = {
         f"{outcome}_{stage}": np.where(

@@ -95,7 +95,7 @@ def read_counts(table: Table, options: Options) -> Counts:
     found |= follow_up.complete_gaps(table, frame, found, cohort, options)
     follow_up.place_interval_cancers(table, frame, found, cohort, options)
     _need_gaps(table, frame, found, cohort)
-    kept = follow_up.join_unscreened(table, frame, cohort)
+    kept = follow_up.join_unscreened(table, frame, found.get("interval_cancers", ""), cohort)
     table, frame, cohort = table.take(kept), frame[kept].reset_index(drop=True), cohort[kept]
     findings.check(table, frame, found)
     _check_growth(table, frame, found, cohort, options)
@@ -132,7 +132,7 @@ def _match(table: Table, options: Options) -> dict[str, str]:
 
 def _entry_ages(table: Table, found: Mapping[str, str], options: Options) -> Array:
     if "age" not in found and options.age is None:
-        raise table.error(f"no column gives the age at entry. Add one, or give {spelt('age')}.")
+        raise table.error(f"no column gives the age at entry. Give {spelt('age')}.")
     ages = band_or_argument(table, found, options)
     table.refuse(np.isnan(ages.start), "the age is missing.", found.get("age"))
     bands.warn_if_wide(table, ages, averaged=False)
@@ -185,17 +185,14 @@ def _check_rounds(
     for i in np.flatnonzero(rounds != expected)[:1]:
         whose = f"for entry age {frame['age'][i]:g}"
         if rounds[i] < expected[i]:
-            cause = (
-                f"round {rounds[i]} is repeated {whose} (also in row {table.rows[i - 1]}). "
-                "If these are different groups, add a column that tells them apart."
+            cause = f"round {rounds[i]} is repeated {whose} (also in row {table.rows[i - 1]})."
+            raise table.repeated(cause, i, found["round"])
+        cause = f"round {expected[i]} is missing {whose}, before this round {rounds[i]}."
+        if first[i]:
+            cause += (
+                " The age must be that at entry, the same in all of a cohort's rounds. If it "
+                f"is the age at each screen, give {spelt('age_at', 'screen')}."
             )
-        else:
-            cause = f"round {expected[i]} is missing {whose}, before this round {rounds[i]}."
-            if first[i]:
-                cause += (
-                    " The age must be that at entry, the same in all of a cohort's rounds. If it "
-                    f"is the age at each screen, give {spelt('age_at', 'screen')}."
-                )
         raise table.error(cause, i, found["round"])
     limits.check("screens", rounds.max(), table.name)
 
@@ -205,11 +202,10 @@ def _need_gaps(table: Table, frame: pd.DataFrame, found: Mapping[str, str], coho
     missing = needed & frame["years_to_next"].isna().to_numpy()
     if missing.any() and "years_to_next" not in found:
         raise table.error(
-            "no column gives the years to the next screen. Add years_to_next, "
-            f"or give {spelt('years_to_next')}."
+            f"no column gives the years to the next screen. Give {spelt('years_to_next')}."
         )
     cause = (
-        "the time to the next screen, or to the end of follow-up, is missing. Fill it in, or give "
+        "the time to the next screen, or to the end of follow-up, is missing. Give "
         f"{spelt('years_to_next')}."
     )
     table.refuse(missing, cause, found.get("years_to_next"))

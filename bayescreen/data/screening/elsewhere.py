@@ -40,7 +40,8 @@ def read_shares(table: Table, found: Mapping[str, str], options: Options, first:
         shares = table.shares(column, blank=True)
     blank = first & np.isnan(shares)
     if options.screened_before is None:
-        table.refuse(blank, "the share is missing. Write 0 if nobody had been screened.", column)
+        cause = f"the share is missing. If nobody had been screened, give {spelt(SHARE, 0)}."
+        table.refuse(blank, cause, column)
         return shares
     try:
         given = Table.of_cell(SHARE, options.screened_before).shares(SHARE)[0]
@@ -82,8 +83,9 @@ def spread_over_rounds(
     """Give every round its cohort's share and time, in place."""
     own = frame[[SHARE, "previous"]].groupby(cohort).transform("first")
     differs = (frame[SHARE].notna() & (frame[SHARE] != own[SHARE])).to_numpy()
-    cause = "this is {}, but the share is a cohort's, as it was before round 1. Leave it blank."
-    table.refuse(differs, cause, found.get(SHARE))
+    if differs.any():
+        cause = "this is {}, but the share is a cohort's, as it was before round 1. For that, give"
+        table.refuse(differs, f"{cause} {table.read_as(found[SHARE], differs, '')}.", found[SHARE])
     frame[[SHARE, "previous"]] = own
 
 

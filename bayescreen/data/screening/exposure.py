@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayescreen.data.tables import names
 from bayescreen.data.tables.cells import name_rows
-from bayescreen.data.tables.columns import mapping
+from bayescreen.data.tables.columns import mapping, mappings
 from bayescreen.data.tables.durations import OLDEST, UNITS
 from bayescreen.data.tables.options import Options
 from bayescreen.data.tables.stage_rows import cells_of, shared_exposure
@@ -80,8 +80,8 @@ def read_periods(table: Table, found: Mapping[str, str], source: Array) -> tuple
     if (long := (source == "interval") & ((end > 20) | (end - start >= 11))).any():
         table.warn(
             "interval cancers are counted over ten years or more after the screen in "
-            f"{name_rows(table.rows[long])}. If months are meant, put (months) after the names "
-            f"{found['start']!r} and {found['end']!r}."
+            f"{name_rows(table.rows[long])}. If months are meant, give "
+            f"{mappings({f'{name} (months)': found[name] for name in ('start', 'end')})}."
         )
     return start, end
 
@@ -152,9 +152,11 @@ def _without_gaps(
     stepped = np.isin(last + 1, first).any()
     if per_year == 1 and (last > first).all():
         if stepped and not (last % 12 == 11).all():
+            later = [(found["end"], last == each, f"{each + 1:g}") for each in np.unique(last)]
             table.warn(
                 "there is a year between one period's end and the next one's start. If the times "
-                f"are completed years, so that 0 to 1 lasts two years, add 1 to {found['end']!r}."
+                f"are completed years, so that 0 to 1 lasts two years, give "
+                f"{table.how_to_read(later)}."
             )
         return start, end
     numbered = first.any() and (first[first > 0] % 3 == 1).all() and not (last % 3).any()
@@ -188,14 +190,14 @@ def _check_units(table: Table, column: str, frame: pd.DataFrame, settled: bool) 
         unproven = screen & np.isnan(share).all()
         cause = (
             "a screen row needs the number of people screened, but {} seems to be person-years. "
-            "Put the people in a further column 'screened'. If this is people, name the column "
-            "'exposure'."
+            f"If it is people, give {mapping('exposure (or people)', column)}. If another column "
+            "has the people, map it to screened."
         )
         table.refuse(too_many | (unproven & (frame["exposure"] % 1 > 0).to_numpy()), cause, column)
         if unproven.any() and not settled:
             table.warn(
                 f"{column!r} is taken as people screened on the screen rows. If it holds "
-                f"person-years there too, put the people in a column 'screened'. {settle}"
+                f"person-years there too, the people need a column, mapped to screened. {settle}"
             )
     elif too_many.any() and not settled:
         table.warn(

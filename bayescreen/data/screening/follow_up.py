@@ -124,7 +124,7 @@ def place_interval_cancers(
         )
 
 
-def join_unscreened(table: Table, frame: pd.DataFrame, cohort: Array) -> Array:
+def join_unscreened(table: Table, frame: pd.DataFrame, column: str, cohort: Array) -> Array:
     """Add periods with nobody screened to the follow-up of the round before. Marks the rounds."""
     cancers = frame["interval_cancers"]
     idle = (frame["screened"] == 0) & (frame["screen_detected"] == 0) & (frame["round"] > 1)
@@ -132,16 +132,14 @@ def join_unscreened(table: Table, frame: pd.DataFrame, cohort: Array) -> Array:
         return np.ones(len(frame), dtype=bool)
     screen = (~idle).cumsum()
     gap = cancers.isna().groupby(screen).cummax()
-    cause = "cancers are counted here, but not in the period before. Fill that in, or remove this."
-    table.refuse((gap & cancers.notna()).to_numpy(), cause)
+    if (after := (gap & cancers.notna()).to_numpy()).any():
+        cause = "cancers are counted here, but not in the period before. To leave them out, give"
+        table.refuse(after, f"{cause} {table.read_as(column, after, '')}.")
     is_last = screen == screen.groupby(cohort).transform("max")
-    cause = "the cancers of this period are blank, though another screen follows. Fill them in."
-    table.refuse(
-        (
-            idle & gap & ~is_last & cancers.groupby(screen).transform("count").astype(bool)
-        ).to_numpy(),
-        cause,
-    )
+    counted = cancers.groupby(screen).transform("count").astype(bool)
+    if (blank := (idle & gap & ~is_last & counted).to_numpy()).any():
+        cause = "the cancers of this period are blank, though another screen follows. If there"
+        table.refuse(blank, f"{cause} were none, give {table.read_as(column, blank, '0')}.")
     years = frame["years_to_next"].mask(idle & gap & is_last)
     frame["years_to_next"] = years.groupby(screen).transform("sum").replace(0, np.nan)
     for name in interval_columns(frame):

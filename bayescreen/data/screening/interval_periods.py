@@ -38,8 +38,7 @@ class Periods:
             return
         counts = np.array([table.counts(column, blank=True) for column in self.columns])
         for column, each in zip(self.columns, counts, strict=True):
-            cause = "this period is blank, though others are given. Write 0 if there were none."
-            table.refuse(np.isnan(each) & ~np.isnan(counts).all(axis=0), cause, column)
+            table.refuse_blank_part(np.isnan(each) & ~np.isnan(counts).all(axis=0), column)
         found |= {column: column for column in self.columns}
         found["interval_cancers"] = "interval_cancers"
         table.cells["interval_cancers"] = counts.sum(axis=0)

@@ -191,7 +191,8 @@ def _refuse_cases_in_precursors(
             continue
         cause = "is never diagnosed clinically, so it has no interval cancers."
         if part.outcome == "screen_detected":
-            cause = f"is no part of screen_detected. Count it in removed_{part.label}."
+            cause = "is no part of screen_detected. If the total leaves it out, give "
+            cause += f"{mapping(f'{REMOVED}_{part.label}', part.column)}."
         for i in np.flatnonzero(table[part.column] > 0)[:1]:
             raise InputError(
                 f"{where(i)}, column {part.column!r}: {part.label!r} is a precursor, which {cause}"

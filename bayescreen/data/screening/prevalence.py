@@ -78,7 +78,7 @@ def read_prevalence(table: Table, options: Options) -> Prevalence:
     found = table.match(names.PREVALENCE, options.columns)
     table.need(found, "examined", "with_lesion")
     if "age" not in found and options.age is None:
-        raise table.error(f"no column gives the age. Add one, or give {spelt('age')}.")
+        raise table.error(f"no column gives the age. Give {spelt('age')}.")
     table = table.take(~marked_rows(table, [found["examined"], found["with_lesion"]]))
     sums = {found[name]: table.counts(found[name]) for name in ("examined", "with_lesion")}
     wider = bands.holds_others(table.text(found["age"])) if "age" in found else None
@@ -101,9 +101,8 @@ def read_prevalence(table: Table, options: Options) -> Prevalence:
     frame = pd.DataFrame({"age": ages.start, "age_end": ages.end, "examined": examined})
     frame = frame.assign(with_lesion=with_lesion, **further)
     if clash := bands.first_overlap(frame, cells_of(frame, unused.group_columns(further))):
-        raise table.error(
-            f"these ages overlap those of row {table.rows[clash[0]]}. If these are different "
-            "groups, add a column that tells them apart.",
+        raise table.repeated(
+            f"these ages overlap those of row {table.rows[clash[0]]}.",
             clash[1],
             found.get("age"),
         )

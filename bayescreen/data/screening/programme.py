@@ -15,10 +15,17 @@ from bayescreen.data.screening.earlier_screens import band_screens
 from bayescreen.data.screening.findings import Findings, counted_columns
 from bayescreen.data.screening.rounds import is_subsequent, read_screen_types
 from bayescreen.data.tables import bands, names, unused
+from bayescreen.data.tables.aliases import UNUSED
 from bayescreen.data.tables.cells import name_rows
+from bayescreen.data.tables.columns import mapping
 from bayescreen.data.tables.options import Options, spelt
 from bayescreen.data.tables.stage_rows import cells_of
-from bayescreen.data.tables.supplied import band_or_argument, column_or_argument, read_previous
+from bayescreen.data.tables.supplied import (
+    band_or_argument,
+    column_or_argument,
+    if_months,
+    read_previous,
+)
 from bayescreen.data.tables.table import Table
 from bayescreen.data.tables.totals import without_count_totals
 from bayescreen.support import limits
@@ -123,7 +130,7 @@ def read_programme(table: Table, options: Options) -> Programme:
     frame = frame.assign(**further)
     groups = [name for name in unused.group_columns(further) if not cases.is_by_stage(name)]
     groups = [name for name in groups if name not in counted_columns(frame)]
-    _move_interval_cancers(table, frame, groups, options)
+    _move_interval_cancers(table, frame, found, groups, options)
     findings.check(table, frame, found)
     _complete_times(table, frame, found)
     if elsewhere.SHARE in frame:
@@ -144,9 +151,7 @@ def _mapping(options: Options) -> dict[str, str]:
 
 def _ages(table: Table, found: Mapping[str, str], options: Options) -> bands.Bands:
     if "age" not in found and options.age is None:
-        raise table.error(
-            f"no column gives the age at the screen. Add one, or give {spelt('age')}."
-        )
+        raise table.error(f"no column gives the age at the screen. Give {spelt('age')}.")
     ages = band_or_argument(table, found, options)
     table.refuse(np.isnan(ages.start), "the age is missing.", found.get("age"))
     if "age_end" not in found:
@@ -157,7 +162,7 @@ def _ages(table: Table, found: Mapping[str, str], options: Options) -> bands.Ban
 
 
 def _move_interval_cancers(
-    table: Table, frame: pd.DataFrame, groups: list[str], options: Options
+    table: Table, frame: pd.DataFrame, found: Mapping[str, str], groups: list[str], options: Options
 ) -> None:
     """Give each row the interval cancers that follow it, where the table has those before it."""
     first = (frame["screen"] == "first").to_numpy()
@@ -168,15 +173,15 @@ def _move_interval_cancers(
         if unsaid and first.any() and followed.any() and not followed[first].any():
             table.warn(
                 "only the later screens have interval cancers, which are taken to follow "
-                f"them. If they do, give {spelt('interval_cancers', 'after')}. If they led up "
-                "to them, move each to the row of the screen that it followed."
+                f"them. If they do, give {spelt('interval_cancers', 'after')}; if they led up "
+                f"to them, {spelt('interval_cancers', 'before')}."
             )
         return
     if pooled:
         raise table.error(
             "interval cancers before a subsequent screen may have followed a first screen or a "
-            "later one, and the table does not say which. Count them by the screen that they "
-            "followed, or leave their column out, as in --column 'unused=YOURS' (columns=)."
+            "later one, and the table does not say which. To read the screens without them, give "
+            f"{mapping(UNUSED, found.get('interval_cancers', 'interval_cancers'))}."
         )
     table.refuse(first & (frame["interval_cancers"] > 0), "cancers before a first screen.")
     number = frame["screen"].replace("first", "1").astype(int)
@@ -238,9 +243,8 @@ def _check_overlap(
     """Refuse two rows that count the same screens."""
     cell = cells_of(frame, ["screen", "previous", "years_to_next", "first_age", *groups])
     if clash := bands.first_overlap(frame, cell):
-        raise table.error(
-            f"these ages overlap those of row {table.rows[clash[0]]}, for the same type of screen. "
-            "If these are different groups, add a column that tells them apart.",
+        raise table.repeated(
+            f"these ages overlap those of row {table.rows[clash[0]]}, for the same type of screen.",
             clash[1],
             found.get("age"),
         )
@@ -253,12 +257,14 @@ def _check_ages(table: Table, programme: Programme, found: Mapping[str, str]) ->
     limits.check("screens", np.nan_to_num(most), table.name)
     for i, years in enumerate(programme.screen_ages()):
         if not years:
-            row = frame.iloc[i]
+            row, previous = frame.iloc[i], frame["previous"].to_numpy()
+            advice = "Check --first-age and --previous, or select the other rows (--select)."
+            if previous[i] >= 12 and "previous" in found:
+                advice = if_months(table, found, "previous", previous)
             raise table.error(
                 f"nobody aged {bands.label(row['age'], row['age_end'])} can have had such a "
                 f"screen, if screens are {row['previous']:g} years apart and begin at "
-                f"{np.nan_to_num(row['first_age']):g}. Check --first-age and --previous, or "
-                "select the other rows (--select).",
+                f"{np.nan_to_num(row['first_age']):g}. {advice}",
                 i,
                 found.get("age"),
             )
@@ -272,7 +278,8 @@ def _check_ages(table: Table, programme: Programme, found: Mapping[str, str]) ->
     if {"subsequent", "2"} <= set(frame["screen"]):
         table.warn(
             "'subsequent' is taken to include second screens, which also have rows of their own. "
-            "If it means the third and later, add the two together as subsequent."
+            "If it means the third and later, its youngest ages are taken to have had too few "
+            "screens."
         )
     if (young := (frame["age"] + 1 <= frame["first_age"]).to_numpy()).any():
         table.warn(

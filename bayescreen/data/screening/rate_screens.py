@@ -74,8 +74,8 @@ def time_since_previous(
     table.refuse(~screened & (previous > 0), cause, found.get("previous"))
     if later is not None:
         cause = (
-            "a later screen needs the time since the screen before. Give it in a column "
-            f"'previous', or with {spelt('previous')}."
+            "a later screen needs the time since the screen before. Give it with "
+            f"{spelt('previous')}."
         )
         table.refuse(later & np.isnan(previous), cause, found.get("previous"))
     return previous

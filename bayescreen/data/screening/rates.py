@@ -214,9 +214,4 @@ def _check_overlap(table: Table, frame: pd.DataFrame, further: list[str], column
         what = "this screen repeats"
         if end[k]:
             what = f"the period {start[k + 1]:g} to {end[k + 1]:g} overlaps that in"
-        raise table.error(
-            f"{what} row {table.rows[order[k]]}. If these are different groups, add a column "
-            "that tells them apart.",
-            order[k + 1],
-            column,
-        )
+        raise table.repeated(f"{what} row {table.rows[order[k]]}.", order[k + 1], column)

@@ -92,9 +92,10 @@ def read_screen_types(table: Table, column: str) -> Array:
         table.note(f"{column!r} is read as yes or no.")
         return np.where(first[codes], "first", "subsequent").astype(object)
     if "type" in names.words(column) and set(labels) in ({"0", "1"}, {"1", "2"}):
+        meant = dict(zip(sorted(labels), ("first", "subsequent"), strict=True))
         table.warn(
             f"the codes in {column!r} are taken as the first and the second screen. If the higher "
-            "stands for every later screen, write 'first' and 'subsequent' in their place."
+            f"stands for every later screen, give {table.relabel(column, meant)}."
         )
     pooled = np.array([is_subsequent(label) for label in labels])
     types = np.full(len(table), "subsequent", dtype=object)

@@ -102,8 +102,8 @@ def _rest(
     if len(held) < len(cover):
         raise InputError(
             f"{_at(matcher.name, outcome)}: some of these cases are in no stage's column, and the "
-            f"stages with no column, {listing(names, 8)}, are not adjacent. Add their columns, or "
-            f"count those cases in {outcome}_unstaged."
+            f"stages with no column, {listing(names, 8)}, are not adjacent. If a column holds "
+            f"those cases, map it to {outcome}_unstaged (--column). {stages.TO_IGNORE}"
         )
     name = names[0] if len(names) == 1 else f"{names[0]}-{names[-1]}"
     matcher.note(f"{outcome} that are in no stage's column are {name}.")

@@ -86,8 +86,7 @@ def read_split(table: Table, columns: Mapping[str, str], found: dict[str, str]) 
     total = np.sum([*counts.values()], axis=0)
     some = ~np.isnan([*counts.values()]).all(axis=0)
     for ours, column in columns.items():
-        cause = "this part is blank, though the others are given. Write 0 if there were none."
-        table.refuse(some & np.isnan(counts[ours]), cause, column)
+        table.refuse_blank_part(some & np.isnan(counts[ours]), column)
     parts = listing([*map(repr, columns.values())])
     if "screen_detected" in found:
         stated = table.counts(found["screen_detected"], blank=True)

@@ -54,6 +54,8 @@ def ages_down(table: Table, given: Mapping[str, str]) -> Table:
         if (split := age_labels.in_name(column)) and split[0] and not names.unit(split[0]):
             parts.setdefault(split[0], {})[split[1]] = column
     parts = {measure: by_age for measure, by_age in parts.items() if len(by_age) > 1}
+    for measure, by_age in parts.items():
+        by_age |= _outer_ages(measure, by_age, numbered)
     if not any(map(is_measure, parts)) or _has_ages(table) or _is_of_screens(table, given):
         return table
     return measures_in_names(table, parts, "age")
@@ -77,7 +79,8 @@ def measures_in_rows(
     keys = keys.assign(**{label: 0})
     group = keys.groupby(list(keys), sort=False).ngroup().to_numpy()
     twice = pd.DataFrame({"group": group, "measure": measures}).duplicated().to_numpy()
-    table.refuse(twice, "{} is repeated. Add a column that tells the groups apart.", label)
+    for i in np.flatnonzero(twice)[:1]:
+        raise table.repeated(f"{measures[i]!r} is repeated.", i, label)
     first = np.unique(group, return_index=True)[1]
     sources = {}
     for measure in pd.unique(measures):
@@ -104,6 +107,18 @@ def measures_in_names(table: Table, parts: dict[str, dict[str, str]], across: st
         if overall:
             table.note(f"Not used, as they have no age: {listing([*map(repr, overall)], 8)}.")
     return _gather(table, fixed, everyone, labels, sources, across)
+
+
+def _outer_ages(measure: str, by_age: Mapping[str, str], columns: list[str]) -> dict[str, str]:
+    """Find a measure's columns that name one age: Cases0 before 1-4, Cases85 after 80-84."""
+    end = max(high for _, high in age_labels.ends(by_age)[0].values())
+    found = {}
+    for column in columns:
+        if column in by_age.values() or not (age := re.search(r"(?i)(?:age[ _]?)?(\d+)$", column)):
+            continue
+        if names.key(column[: age.start()]) == names.key(measure) and int(age[1]) <= end:
+            found[f"{end:g}+" if int(age[1]) == end else str(int(age[1]))] = column
+    return found
 
 
 def _has_ages(table: Table) -> bool:

@@ -76,6 +76,8 @@ def read_bands(table: Table, found: Mapping[str, str]) -> Bands:
     start, end = np.array([read.get(x, (np.nan, np.nan)) for x in labels], float)[codes].T
     if (plain := np.isnan(start)).any():
         start[plain] = end[plain] = table.take(plain).ages(column, blank=True)
+    if column in table.stated and column.endswith("(bands)"):
+        return _from_first_ages(table, column, Bands(start, end))
     if not ends:
         _warn_if_codes(table, column, start)
         if "age_end" in found:
@@ -114,10 +116,13 @@ def whole_years(table: Table, column: str, bands: Bands) -> Bands:
     example = bands.start[single].min()
     table.note(f"A whole age is a year of age: {example:g} runs to the next birthday.")
     distinct = np.unique(bands.start[single])
-    if len(distinct) > 1 and np.diff(distinct).min() >= 5:
+    # Bands may begin with 0 and 1, for infants.
+    steps = np.diff(distinct[distinct != 1] if distinct[0] == 0 else distinct)
+    if len(steps) and steps.min() >= 5 and column not in table.stated:
         table.warn(
-            f"the ages in {column!r} are single years, though {np.diff(distinct).min():g} or more "
-            "apart. If they stand for bands, write those as in 50-54, or add a column age_end."
+            f"the ages in {column!r} are single years, though {steps.min():g} or more "
+            f"apart. If each starts a band, give {mapping('age (bands)', column)}; if not, "
+            f"{mapping('age (years)', column)}."
         )
     return Bands(bands.start, np.where(single, bands.start + 1, bands.end))
 
@@ -129,7 +134,7 @@ def warn_if_wide(table: Table, bands: Bands, *, averaged: bool = True) -> None:
         table.warn(
             f"the age band {listing(sorted(set(bands.labels()[wide])))} is wider than {WIDE_BAND} "
             f"years. {taken}, and the true mix of ages may move the expected cases by 5% or more. "
-            "Split it into narrower bands if you can."
+            "Narrower bands avoid this, if the source has them."
         )
 
 
@@ -178,17 +183,33 @@ def _decoded(table: Table, column: str, codes: Array, labels: Array) -> Array:
         return np.array(bands, dtype=object)
     dated = [k for k, text in enumerate(labels) if age_labels.looks_like_date(text)]
     labels = labels.copy()
+    if "Y_OPEN" in labels and (known := [x for x in map(age_labels.single, labels) if x]):
+        labels[labels == "Y_OPEN"] = f"{max(known) + 1}+"
+        table.note(f"'Y_OPEN' is {max(known) + 1}+.")
     for k in dated:
         band = age_labels.before_it_was_a_date(labels[k])
         if not band or not any(map(is_band, labels)):
             cause = (
                 "{} is not an age. A spreadsheet may have turned a band such as 5-9 into a date. "
-                "Use the file as it was published."
+                f"Give the band, as in {table.relabel(column, {labels[k]: '5-9'})}."
             )
             table.refuse(codes == k, cause, column)
         table.warn(f"{labels[k]!r} is read as {band}, which a spreadsheet turns into that date.")
         labels[k] = band
     return labels
+
+
+def _from_first_ages(table: Table, column: str, ages: Bands) -> Bands:
+    """End each band where the next starts. The last is as wide as the one before."""
+    first = np.unique(ages.start[~np.isnan(ages.start)])
+    if len(first) < 2:
+        raise table.error("one age does not show how wide a band is.", column=column)
+    ends = np.append(first[1:], 2 * first[-1] - first[-2])
+    end = ends[np.searchsorted(first, ages.start).clip(max=len(first) - 1)]
+    end = np.where(ages.width == 0, end, ages.end)
+    last = label(first[-1], np.nanmax(end))
+    table.note(f"Each age in {column!r} starts a band, and the last is {last}.")
+    return Bands(ages.start, end)
 
 
 def _warn_if_codes(table: Table, column: str, ages: Array) -> None:

@@ -23,6 +23,8 @@ from bayescreen.support.arrays import Array
 #: The numbers that a likelihood takes, for which the choice of column always matters.
 _COUNTED = ["screened", "screen_detected", "interval_cancers", "cases", "exposure", "population"]
 _COUNTED += ["examined", "with_lesion", "tested", "detected", "people"]
+#: In a selection, the rows to leave out, by their numbers in the file.
+NOT_ROWS = "row!"
 
 
 @dataclass(eq=False, repr=False)
@@ -44,6 +46,10 @@ class Columns:
     mapped: set[str] = field(default_factory=set, kw_only=True)
     #: The columns whose unit the user gave, which is then not doubted.
     stated: set[str] = field(default_factory=set, kw_only=True)
+    #: The columns, as the user named them, that were given other cells or another name.
+    amended: set[str] = field(default_factory=set, kw_only=True)
+    #: For a column that was given another name, the one that it has in the file.
+    called: dict[str, str] = field(default_factory=dict, kw_only=True)
 
     @property
     def columns(self) -> list[str]:
@@ -75,6 +81,7 @@ class Columns:
         """Put a column under a new name in the place of another."""
         kept = {(f"{c} (unused)" if c == new != old else c): v for c, v in self.cells.items()}
         self.cells = {(new if c == old else c): cells if c == old else v for c, v in kept.items()}
+        self.called[new] = self.called.get(old, old)
         vars(self).pop("_forms", None)
 
     def note(self, sentence: str) -> None:
@@ -239,6 +246,49 @@ class Columns:
         flags = " ".join(f"--select {shlex.quote(f'{c}={value}')}" for c, value in example.items())
         return f"{'; '.join(choices)}. Choose one, as in select={example} ({flags})."
 
+    def how_to_read(self, changes: Iterable[tuple[str, Array, str]]) -> str:
+        """Spell the option that gives cells a value. A change is a column, a mask and the value."""
+        given = {}
+        for column, chosen, value in changes:
+            rows, came_from = self.origins.get(column, (self.rows, np.full(len(self), column)))
+            for name in dict.fromkeys(map(str, came_from[chosen])):
+                numbers = [str(row) for row in np.unique(rows[chosen & (came_from == name)])]
+                which = f"row{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+                given[f"{self.called.get(name, name)}[{which}]"] = value
+        return mappings(given)
+
+    def read_as(self, column: str, chosen: Array, value: str) -> str:
+        """Spell the option that reads some of a column's cells as one value."""
+        return self.how_to_read([(column, chosen, value)])
+
+    def relabel(self, column: str, labels: Mapping[str, str]) -> str:
+        """Spell the option that reads some of a column's labels as others."""
+        if any(re.search(r"[=\[\]]", old) for old in labels):
+            return self.how_to_read((column, self.text(column) == k, v) for k, v in labels.items())
+        name = self.called.get(column, column)
+        return mappings({f"{name}[{old or 'blank'}]": new for old, new in labels.items()})
+
+    def refuse_blank_part(self, blank: Array, column: str) -> None:
+        """Refuse a count that is blank, though those that it is added to are not."""
+        if blank.any():
+            cause = "this part is blank, though the others are given. If there were none, give"
+            self.refuse(blank, f"{cause} {self.read_as(column, blank, '0')}.", column)
+
+    def leave_out(self, chosen: Array | list[int]) -> str:
+        """Spell the option that leaves out some rows, or the columns that they came from."""
+        if self.origins:
+            parts = {c for _, each in self.origins.values() for c in each[chosen] if c}
+            return mapping(UNUSED, " + ".join(sorted(parts)))
+        rows = ",".join(map(str, np.unique(self.rows[chosen])))
+        return f"select={ {NOT_ROWS: rows} } (--select '{NOT_ROWS}={rows}')"
+
+    def repeated(self, cause: str, i: int | np.integer, column: str | None) -> InputError:
+        """Build the error for a row that counts again what another has counted."""
+        advice = "" if self.origins else f" To leave this row out, give {self.leave_out([int(i)])}."
+        return self.error(
+            f"{cause} No column shows them to be different groups.{advice}", i, column
+        )
+
     def what_it_has(self) -> str:
         """List the columns for a message."""
         return f"The columns are {listing([show(column) for column in self.cells], 20)}."
@@ -246,7 +296,13 @@ class Columns:
 
 def mapping(ours: str, column: str) -> str:
     """Spell the option that gives a column a meaning, for Python and the command line."""
-    return f"columns={ {ours: column} } (--column {shlex.quote(f'{ours}={column}')})"
+    return mappings({ours: column})
+
+
+def mappings(given: Mapping[str, str]) -> str:
+    """Spell the option `columns`, for Python and the command line."""
+    flags = " ".join(f"--column {shlex.quote(f'{key}={value}')}" for key, value in given.items())
+    return f"columns={dict(given)} ({flags})"
 
 
 def distinct_names(header: list[str]) -> list[str]:

@@ -122,4 +122,4 @@ def _parts(text: str, first: str | None) -> tuple[str, str, str]:
         return (match[3], match[2], match[1]) if first == "day" else (match[3], match[1], match[2])
     if _SHORT_YEAR.fullmatch(text):
         raise ValueError("has a two-digit year. Write dates with the century, as in 1950-01-31.")
-    raise ValueError("is not a date. Write it as in 2024-01-31, or give date_format=.")
+    raise ValueError("is not a date, as 2024-01-31 is. Give its date_format= (--date-format).")

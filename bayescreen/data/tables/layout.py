@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -27,6 +28,7 @@ _UNIT = re.compile(
     r"|percent|per .*|thousands|person.years|[dmy]{2,4}[-/.][dmy]{2,3}[-/.][dmy]{2,4}",
     re.I,
 )
+_FLAGS = re.compile(r"(?<=[\d:]) [bcdefnprsuz]{1,3}$")
 _ROW_NAMES = re.compile(r"Unnamed: 0|\.\.\.1|X|")
 
 
@@ -56,7 +58,24 @@ def arrange(grid: Grid, name: str, expected: Iterable[str] = ()) -> Grid:
     if grid.fields is not None:
         _check_fields(grid, grid.fields, name)
     _drop_unnamed(grid)
+    _split_keys(grid)
     return grid
+
+
+def _split_keys(grid: Grid) -> None:
+    r"""Split Eurostat's first column, ``sex,age,geo\TIME_PERIOD``, and drop its figures' flags."""
+    if not (grid.header and (match := re.fullmatch(r"(\w+(?:,\w+)+)\\\w+", grid.header[0]))):
+        return
+    keys = match[1].split(",")
+    parts = [as_text(cell).split(",") for cell in grid.columns[0]]
+    if not parts or any(len(each) != len(keys) for each in parts):
+        return
+    figures = [
+        np.array([_FLAGS.sub("", as_text(cell)) for cell in column], object)
+        for column in grid.columns[1:]
+    ]
+    grid.notes.append(f"{grid.header[0]!r} is {len(keys)} columns. Flags on figures are left out.")
+    grid.header[:1], grid.columns = keys, [*np.array(parts, object).T, *figures]
 
 
 def _filled(column: Array) -> Array:
@@ -105,6 +124,10 @@ def _take_header(grid: Grid, name: str, expected: set[str]) -> None:
     at = wide[0] if wide else 0
     if wide[1:] and _width(head[at]) < usual <= _width(head[wide[1]]):
         at = wide[1] if not _numeric(head[wide[1]]) and _width(head[at]) <= 2 else at
+    # Where spaces separate the cells, a title is cut into more of them than the table has.
+    for i, following in itertools.pairwise(wide):
+        if i == at and _width(head[i]) > usual + 1 and not _numeric(head[following]):
+            at = following if _width(head[following]) >= usual else at
     scores = [0 if _numeric(row) else _score(row, expected) for row in head]
     if max(scores) > max(1, _score(head[at], expected)):
         best = int(np.argmax(scores))

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import difflib
+import re
 import shlex
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
 from bayescreen.data.formats import Sheets, open_source, seerstat
 from bayescreen.data.tables import blocks, layout, names
 from bayescreen.data.tables.cells import Grid, as_text, listing, name_rows
-from bayescreen.data.tables.columns import distinct_names
+from bayescreen.data.tables.columns import NOT_ROWS, distinct_names
 from bayescreen.data.tables.options import Options
 from bayescreen.data.tables.table import Source, Table
 from bayescreen.data.tables.totals import without_last_total
 from bayescreen.errors import InputError, unknown
+from bayescreen.support.arrays import Array
+
+_ROWS = re.compile(r"rows? \d+([, ]+\d+)*")
 
 
 def read_table(
@@ -68,7 +73,7 @@ def load(
     else:
         name, sheets = open_source(source, encoding, decimal)
     options = options or Options()
-    expected = [*options.columns.values(), *options.renamed]
+    expected = [*options.columns.values(), *options.renamed, *options.amended]
     tables = []
     for title, grid in _choose(name, sheets, sheet).items():
         title = as_text(title) if len(sheets) > 1 else ""
@@ -88,9 +93,36 @@ def load(
             codes=grid.codes,
         )
         table = blocks.labels_on_every_row(table)
-        wanted = {c: value for c, value in (select or {}).items() if not lenient or table.find(c)}
-        tables.append(_renamed(selected(table, wanted), options))
+        wanted = {c: value for c, value in (select or {}).items() if not lenient or suits(table, c)}
+        tables.append(_renamed(_with_cells(selected(table, wanted), options), options))
     return tables
+
+
+def suits(table: Table, selector: str) -> bool:
+    """Whether a table has the column by which rows are selected."""
+    return selector != NOT_ROWS and table.has(selector)
+
+
+def check_amended(tables: list[Table], options: Options) -> None:
+    """Refuse an option that is about a column which none of these tables has."""
+    for column in sorted(options.amended.difference(*(table.amended for table in tables))):
+        raise tables[0].error(f"there is no column {column!r}. {tables[0].what_it_has()}")
+
+
+def refuse_unclear_rows(
+    tables: list[Table], options: Options, select: Mapping[str, object]
+) -> None:
+    """Refuse an option that gives rows' numbers, where they may be those of several tables."""
+    unclear = [NOT_ROWS] if len(tables) > 1 and NOT_ROWS in select else []
+    for key in options.cells:
+        name, _, which = key.removesuffix("]").rpartition("[")
+        if _ROWS.fullmatch(which) and sum(name in table.amended for table in tables) > 1:
+            unclear.append(key)
+    if unclear:
+        raise InputError(
+            f"{unclear[0]!r} numbers the rows of one table, but several were given. Name the "
+            "rows by a value instead, as in 'Stage[X]' or 'Stage!'."
+        )
 
 
 def several_sheets(tables: list[Table]) -> InputError:
@@ -134,16 +166,53 @@ def _renamed(table: Table, options: Options) -> Table:
             table.note(f"{column!r} is read as {name!r}." if name else f"{column!r} is left out.")
             table.cells.pop("", None)
             table.stated.add(name)
+            table.amended.add(theirs)
     given = {names.key(theirs) for theirs in options.columns.values()}
     table.mapped.update(column for column in table.columns if given and names.key(column) in given)
     return table
 
 
-def selected(table: Table, select: Mapping[str, object]) -> Table:
-    """Keep the rows that have, in each column of `select`, one of its values."""
-    for name, values in select.items():
-        column = table.require(name)
+def _with_cells(table: Table, options: Options) -> Table:
+    """Give cells the values as which the user asked for them to be read, all at once."""
+    changed: dict[str, Array] = {}
+    for key, value in options.cells.items():
+        name, _, which = key.removesuffix("]").rpartition("[")
+        if not (column := table.find(name)):
+            continue
         text = table.text(column)
+        if _ROWS.fullmatch(which):
+            rows = [int(row) for row in re.findall(r"\d+", which)]
+            chosen = np.isin(table.rows, rows) & np.isin(rows, table.rows).all()
+        else:
+            chosen = text == as_text(which)
+            chosen = chosen if chosen.any() or which != "blank" else text == ""
+        if not chosen.any():
+            present = listing([*map(repr, sorted(set(text)))], 12)
+            raise table.error(f"[{which}] names no cell. It holds {present}.", column=column)
+        if column not in changed:
+            cells = table.cells[column]
+            own = cells.astype(object) if cells.dtype.kind in "Oiuf" else text
+            changed[column] = np.where(pd.isna(own), "", own)
+        changed[column][chosen] = as_text(value)
+        table.amended.add(name)
+        table.note(f"In {column!r}, {name_rows(table.rows[chosen])} read as {as_text(value)!r}.")
+    table.cells.update(changed)
+    return table
+
+
+def selected(table: Table, select: Mapping[str, object]) -> Table:
+    """Keep the rows that have, in each column of `select`, one of its values.
+
+    After a name with ``!`` the values are those to leave out; after ``row!``, the rows' numbers.
+    """
+    for name, values in sorted(select.items(), key=lambda item: item[0] != NOT_ROWS):
+        excluded = name.endswith("!") and name not in table.cells
+        if name == NOT_ROWS:
+            column, text = "row", table.rows.astype(str).astype(object)
+            values = re.findall(r"\d+", str([*values] if isinstance(values, range) else values))
+        else:
+            column = table.require(name)
+            text = table.text(column)
         present = sorted(set(text))
         wanted: list[str] = []
         for each in values if isinstance(values, list | tuple | set | range) else [values]:
@@ -155,6 +224,10 @@ def selected(table: Table, select: Mapping[str, object]) -> Table:
                 cause = f"no row has {each!r}.{hint} It holds {listing([*map(repr, present)], 12)}."
                 raise table.error(cause, column=column)
             wanted += same
+        if excluded:
+            table.note(f"Left out: the rows where {column!r} is {' or '.join(map(repr, wanted))}.")
+            table = table.take(~np.isin(text, wanted))
+            continue
         table.note(f"Only the rows where {column!r} is {' or '.join(map(repr, wanted))} are read.")
         if "" in present and "" not in wanted:
             blank = table.take(text == "")

@@ -109,7 +109,7 @@ INCIDENCE: Vocabulary = {
     "age_end": _UPPER,
     "cases": "cancers, new cases, incident cases, registrations, diagnoses, case count, "
     "incidences; "
-    "n, count, counts, number, events, observed",
+    "n, count, counts, number, numbers, events, observed",
     "population": "pop, person years, pyears, pyrs, py, woman years, women years, man years, "
     "person years risk, population risk, population size, mid year population; denominator",
     "rate": "crude rate, incidence rate, age specific rate, ir; rates, incidence",

@@ -29,10 +29,14 @@ class Options:
     stages: tuple[str, ...] = ()
     #: The names that `columns` gives to the table's own, where it says how to read them.
     renamed: Mapping[str, str] = field(default_factory=dict)
+    #: The values that `columns` gives to some cells, as in ``{"Stage[blank]": "all"}``.
+    cells: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        columns, renamed = aliases.split(self.columns)
-        vars(self).update(columns=columns, renamed={**self.renamed, **renamed})
+        columns, renamed, cells = aliases.split(self.columns)
+        vars(self).update(
+            columns=columns, renamed={**self.renamed, **renamed}, cells={**self.cells, **cells}
+        )
         for name, valid in _CHOICES.items():
             if (value := getattr(self, name)) not in (None, *valid):
                 raise InputError(f"{spelt(name)} takes {' or '.join(valid)}, not {value!r}.")
@@ -43,8 +47,15 @@ class Options:
     @property
     def given(self) -> list[str]:
         """The names of those that were given, but for those that any table may take."""
-        names = [f.name for f in fields(self) if f.name not in ("columns", "stages", "renamed")]
+        general = ("columns", "stages", "renamed", "cells")
+        names = [f.name for f in fields(self) if f.name not in general]
         return [name for name in names if getattr(self, name) is not None]
+
+    @property
+    def amended(self) -> set[str]:
+        """The columns that are given other cells or another name, which some table must have."""
+        cells = {key.rpartition("[")[0] for key in self.cells}
+        return cells | {c for c, name in self.renamed.items() if name}
 
     @property
     def ignore_stage(self) -> bool:

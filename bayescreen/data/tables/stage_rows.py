@@ -55,8 +55,8 @@ def by_stage(
     stage, labels = stages.read_stages(table, column, options), table.text(column)
     known = list(stages.labels_of(stage, options))
     twice = pd.DataFrame({"cell": cell, "label": labels}).duplicated().to_numpy()
-    cause = "the stage {} is repeated. If these are different groups, add a column that says so."
-    table.refuse(twice, cause, column)
+    for i in np.flatnonzero(twice)[:1]:
+        raise table.repeated(f"the stage {labels[i]!r} is repeated.", i, column)
     refuse_overlap(table, column, labels, cell)
     long = pd.DataFrame({"cell": cell, "stage": stage, "cases": cases})
     wide = long.groupby(["cell", "stage"])["cases"].sum(min_count=1).unstack()
@@ -81,7 +81,7 @@ def by_stage(
         table.warn(
             f"beside {name_rows(table.rows[many.to_numpy()[cell]])} there is no row for "
             f"{'the other' if len(known) == 2 else 'another'} stage, which is taken to have no "
-            "cases. Add its row, with 0 if that is so."
+            f"cases. If they were withheld or left out, {stages.TO_IGNORE}"
         )
     if lacking.any():
         table.note("A stage with no row beside the other stages has no cases.")
@@ -89,7 +89,9 @@ def by_stage(
     if (total := (labels == "") & (cases == staged) & (cases >= stages.MANY)).any():
         table.warn(
             f"the cases with a blank stage in {name_rows(table.rows[total])} are as many as the "
-            "staged ones, and are added to them. If they are the total, write 'all' as the stage."
+            "staged ones, and are added to them. If they are the total, give "
+            f"{table.read_as(column, total, 'all')}; if not, "
+            f"{table.read_as(column, total, 'unknown')}."
         )
     return wide[[*known, "unknown"]]
 
@@ -142,8 +144,11 @@ def refuse_overlap(table: Table, column: str, labels: Array, cell: Array) -> Non
         for part in pd.unique(labels):
             if stages.includes(whole, part):
                 both = (labels == whole) & np.isin(cell, cell[labels == part])
-                cause = (
-                    f"{{}} includes {part!r}, which has a row of its own. Keep one of them; if "
-                    "this row holds only cases with no finer stage, add NOS to its name."
-                )
-                table.refuse(both, cause, column)
+                if both.any():
+                    cause = (
+                        f"{{}} includes {part!r}, which has a row of its own. If this row holds "
+                        "only cases with no finer stage, give "
+                        f"{table.read_as(column, both, f'{whole} NOS')}; if it is their total, "
+                        f"{table.leave_out(both)}."
+                    )
+                    table.refuse(both, cause, column)

@@ -208,8 +208,8 @@ def classify(label: str, late_from: str | int | None) -> str:
     found = meaning(label)
     if found is None:
         raise ValueError(
-            "is not a stage. Write early or late, I to IV, or localized, regional or distant, and "
-            f"leave an unknown stage blank; or name your own with {spelt('stages')}. {TO_IGNORE}"
+            "is not a stage, such as early, late, I to IV, localized, regional or distant. Name "
+            f"your own stages with {spelt('stages')}. {TO_IGNORE}"
         )
     if isinstance(found, str):
         return found
@@ -287,7 +287,11 @@ def read_stages(table: Table, column: str, options: Options) -> Array:
             label = read_label(text, options, early_late)
         except ValueError as cause:
             if not options.ignore_stage:
-                table.refuse(codes == k, f"{{}} {cause}", column)
+                advice = ""
+                if meaning(text) is None and not table.origins:
+                    option = table.relabel(column, {text: "unknown"})
+                    advice = f" A label can be read as another, as in {option}."
+                table.refuse(codes == k, f"{{}} {cause}{advice}", column)
             label = "early"  # any known stage serves, since they will be added up
         stages[k] = named(label, stages[:k]) or label
     if not options.ignore_stage and any(labels != stages):

@@ -10,6 +10,7 @@ import numpy as np
 from bayescreen.data.tables import age_labels, bands, names
 from bayescreen.data.tables.age_labels import DASH
 from bayescreen.data.tables.cells import labelled, listing, name_rows
+from bayescreen.data.tables.columns import mapping
 from bayescreen.data.tables.durations import UNITS, years
 from bayescreen.data.tables.options import Options
 from bayescreen.data.tables.table import Table
@@ -69,13 +70,25 @@ def read_previous(
         if (long := previous >= 12).any():
             table.warn(
                 f"the screen before was 12 years or more earlier in {name_rows(table.rows[long])}. "
-                "If months are meant, write them as in '24m'."
+                + if_months(table, found, "previous", previous)
             )
     if later is not None and later.any():
         previous[later] = _filled(
             table.take(later), found, "previous", previous[later], options.previous
         )
     return previous
+
+
+def if_months(table: Table, found: Mapping[str, str], name: str, times: Array) -> str:
+    """Name the option that reads as months the times of 12 years or more."""
+    long = times >= 12
+    if not (column := found.get(name)):
+        return f"If months are meant, give the time with its unit, as in {times[long][0]:g}m."
+    option = mapping(f"{name} (months)", column)
+    if (times < 6).any() or names.unit(column):
+        changes = [(column, times == time, f"{time:g}m") for time in np.unique(times[long])]
+        option = table.how_to_read(changes)
+    return f"If months are meant, give {option}."
 
 
 def _from_first_age(table: Table, column: str, ages: bands.Bands, options: Options) -> Array:
@@ -85,8 +98,12 @@ def _from_first_age(table: Table, column: str, ages: bands.Bands, options: Optio
     if not from_birth.any():
         return ages.start
     first_age = np.inf if options.first_age is None else years(options.first_age)
-    cause = "{} has no lower end. Write the band with both ends, as in 45-49."
-    table.refuse(from_birth & (ages.end <= first_age), cause, column)
+    for i in np.flatnonzero(from_birth & (ages.end <= first_age))[:1]:
+        text, both = labels[codes[i]], bands.label(max(ages.end[i] - 5, 0), ages.end[i])
+        cause = (
+            f"{text!r} has no lower end. Give both, as in {table.relabel(column, {text: both})}."
+        )
+        raise table.error(cause, i, column)
     table.note(f"A band with no lower end starts at the first age, {first_age:g}.")
     return np.where(from_birth, first_age, ages.start)
 
@@ -102,7 +119,8 @@ def _times_or_ranges(table: Table, column: str) -> Array:
             if float(match[1]) < float(match[3]) and per_year > 0:
                 middles[text] = (float(match[1]) + float(match[3])) / 2 / per_year
         elif re.match(r"[<>≤≥]|over|under|more|less|.*\+", text.lower()):
-            cause = "{} has only one end. Write a typical time, or a range such as 31-54m."
+            cause = "{} has only one end. Give a typical time or a range, as in "
+            cause += f"{table.relabel(column, {text: '31-54m'})}."
             table.refuse(labels[codes] == text, cause, column)
     if middles:
         pairs = [f"{text} is {value:.3g} years" for text, value in middles.items()]

@@ -124,8 +124,11 @@ class Table(Columns):
     def ages(self, column: str, *, blank: bool = False, bands: bool = True) -> Array:
         """Read a column of ages, in years. A band such as 50-59 is its midpoint, 55."""
         values = self._years(column, bands=bands)
-        cause = f"{{}} is not an age between 0 and {OLDEST:g} years."
-        self.refuse((values < 0) | (values > OLDEST), cause, column)
+        if (wrong := (values < 0) | (values > OLDEST)).any():
+            cause = f"{{}} is not an age between 0 and {OLDEST:g} years."
+            if (values[wrong] == 999).all():
+                cause += f" If it is a code for all ages or none, give {self.leave_out(wrong)}."
+            self.refuse(wrong, cause, column)
         return self._complete(values, column, blank)
 
     def dates(self, column: str, *, blank: bool = False) -> Array:
@@ -167,7 +170,11 @@ class Table(Columns):
             dtype=object,
         )
         wrong = pd.isna(chosen) & (labels != "")
-        self.refuse(wrong[codes], f"{{}} is not one of {', '.join(valid)}.", column)
+        for label in labels[wrong][:1]:
+            advice = f" Say which, as in {self.relabel(column, {label: next(iter(valid))})}."
+            self.refuse(
+                labels[codes] == label, f"{{}} is not one of {', '.join(valid)}.{advice}", column
+            )
         renamed = [
             f"{label!r} is {ours}"
             for label, ours in zip(labels, chosen, strict=True)

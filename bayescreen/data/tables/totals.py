@@ -155,4 +155,4 @@ def without_totals(
 
 def means_everyone(text: str) -> bool:
     """Whether a label, such as "Both sexes", may stand for all the other groups together."""
-    return names.key(text) in _EVERYONE
+    return names.key(text.partition(" (")[0]) in _EVERYONE

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -34,6 +35,7 @@ def page(
     """A page of its own. `reference` is the current policy, and `command` what repeats it."""
     limit = "the model and the assumptions below do" if policies.assumptions else "the model does"
     verdict = Verdict.of(policies.warnings, f"These figures hold as far as {limit}.")
+    verdict = replace(verdict, reasons=[*map(words.in_words, verdict.reasons)])
     parts = [*sections(policies, reference, interval), *audit.methods(policies, command)]
     return render("Screening policies", policies.heading(interval), verdict, parts)
 
