@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,7 +15,9 @@ from bayescreen.natural_history.specification import Model
 from bayescreen.reporting import style
 from bayescreen.support.arrays import Array
 
-_HALF_WIDTH, _HALF_HEIGHT, _BELOW = 0.36, 0.36, -1.15
+_HALF_WIDTH, _HALF_HEIGHT, _BELOW = 0.38, 0.42, -1.2
+#: So many fit across a box.
+_LETTERS = 18
 
 
 def plot_stages(fit: Fit[Model], ax: Axes | None = None) -> Figure:
@@ -42,8 +46,9 @@ def plot_stages(fit: Fit[Model], ax: Axes | None = None) -> Figure:
         ax.text(i + 0.5, 0.06, entering, ha="center", va="bottom", fontsize=8)
         if i < disease.precursors:
             continue
-        _box(ax, i + 1, _BELOW, "diagnosed", f"as {label}" * bool(disease.labels), 0.2, "white")
-        _arrow(ax, (i + 1, -_HALF_HEIGHT), (i + 1, _BELOW + 0.2))
+        called = textwrap.fill(f"as {label}", _LETTERS, max_lines=2, placeholder="…")
+        _box(ax, i + 1, _BELOW, "diagnosed", called * bool(disease.labels), 0.25, "white")
+        _arrow(ax, (i + 1, -_HALF_HEIGHT), (i + 1, _BELOW + 0.25))
         ax.text(i + 1.04, _BELOW / 2 - 0.08, _percent(1 - onward[i]), va="center", fontsize=8)
     what = "Posterior medians" if fit.method == "nuts" else "Estimates"
     title = ", ".join(filter(None, [what, group, f"at age {age:g}"]))
@@ -57,7 +62,8 @@ def _percent(shares: Array) -> str:
 def _box(ax: Axes, x: float, y: float, name: str, details: str, half: float, fill: str) -> None:
     across, up = _HALF_WIDTH * np.array([-1, 1, 1, -1]), half * np.array([-1, -1, 1, 1])
     ax.fill(x + across, y + up, facecolor=fill, edgecolor=style.GREY, linewidth=0.8)
-    text = style.text("\n".join(filter(None, [name, details])))
+    wrapped = textwrap.fill(name, _LETTERS, max_lines=2, placeholder="…")
+    text = style.text("\n".join(filter(None, [wrapped, details])))
     ax.text(x, y, text, ha="center", va="center", fontsize=8, linespacing=1.4)
 
 

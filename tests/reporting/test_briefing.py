@@ -37,6 +37,13 @@ def policies():
     return compare(attendance=0.6, specificity=0.9)
 
 
+def test_the_inputs_give_a_plans_own_attendance():
+    policy = {"name": "today", "screens": [{"start": 50, "stop": 70, "every": 5}]}
+    plan = bs.Plan.from_dict({"attendance": 0.7, "specificity": 0.9, "policy": [policy]})
+    inputs = compare(plan).record.inputs
+    assert (inputs["attendance"], inputs["specificity"]) == ("0.7", "0.9")
+
+
 @pytest.mark.parametrize(
     ("numbers", "text"),
     [

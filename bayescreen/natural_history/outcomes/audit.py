@@ -49,7 +49,8 @@ def inputs(policies: Policies) -> Section:
         for each in policies.schedules[:_MOST_ROWS]
     ]
     screens = Section("The age at each screen", [pd.DataFrame(ages, columns=["policy", "ages"])])
-    return Section("Inputs", [*blocks, screens, [*policies.warnings, *policies.notes]])
+    remarks = [*map(words.in_words, policies.warnings), *policies.notes]
+    return Section("Inputs", [*blocks, screens, remarks])
 
 
 def methods(policies: Policies, command: str) -> list[Section]:

@@ -36,6 +36,8 @@ def icon_array(outcomes: pd.Series, title: str, caveat: str = "", ax: Axes | Non
         # If screening adds deaths, nobody is saved, and the first kind has the extra ones.
         number = max(outcomes[name], 0)
         own = slice(used, used := used + round(number))
+        if 1e-9 < number < 1.5:
+            words = words.replace("are ", "is ").replace("die ", "dies ")
         label = f"{'under 1' if 1e-9 < number < 0.5 else round(number)} {words}"
         look: Any = style.point(series) | {"marker": marker}
         ax.plot(column[own], row[own], linestyle="", ms=4, label=label, **look)

@@ -61,6 +61,9 @@ class Record:
                 inputs[name] = _words(value)
             if name not in ("source", "life_table") and (content := _content(value)) is not None:
                 contents[name] = content
+        if isinstance(plan := given.get("schedules"), Plan):
+            own = {"specificity": plan.specificity, "attendance": plan.attendance}
+            inputs |= {name: _words(value) for name, value in own.items() if value is not None}
         call = "\n".join([f"bs.{function.__name__}(", *lines, ")"])
         return cls(given["source"], inputs, contents, call)  # type: ignore[arg-type]
 

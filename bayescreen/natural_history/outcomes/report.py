@@ -55,7 +55,9 @@ def sections(
     parts += [_trade_offs(brief), *_by_site(policies), _in_full(brief)]
     if len(assumed := policies.assumed):
         meaning = "The source fixes these at zero, so the intervals leave out any doubt about them."
-        parts.append(Section("Assumed", [meaning, assumed]))
+        outcomes = [", ".join(map(words.words, x.split(", "))) for x in assumed["outcomes"]]
+        named = assumed.assign(parameter=assumed["parameter"].map(words.words), outcomes=outcomes)
+        parts.append(Section("Assumed", [meaning, named]))
     return [*parts, audit.inputs(policies)]
 
 
