@@ -72,7 +72,7 @@ def command(data: "Data", model: ModelFile = None, json: o.Json = False) -> None
     common.say(repr(data).strip("<>"))
     if hasattr(data, "table") and getattr(data, "with_ones", None) is None:
         common.say(shown(data.table).to_string(index=False, max_rows=24))
-    for note in filter(None, [*notes, getattr(data, "citation", "")]):
+    for note in filter(None, [*notes, data.citation]):
         common.say(f"- {note}")
     for warning in warnings:
         common.say(f"Warning: {warning}")

@@ -32,8 +32,8 @@ def plot_stages(fit: Fit[Model], ax: Axes | None = None) -> Figure:
 
     # A heavy tail may leave the first stage without a mean.
     first = curves.sojourn_moment(1) if disease.has_mean else curves.sojourn_quantile(0.5)
-    lengths = [f"{'mean' if disease.has_mean else 'median'} {np.median(first):.2g} years"]
-    lengths += [f"mean {np.median(each):.2g} years" for each in curves.later_means]
+    lengths = [f"{'mean' if disease.has_mean else 'median'} {_years(first)}"]
+    lengths += [f"mean {_years(each)}" for each in curves.later_means]
     if curves.indolent.any():
         lengths[0] += f"\n{_percent(curves.indolent)} never leave"
     sensitivity, onward = curves.sensitivity(np.array([age])), [*curves.onward, np.zeros(1)]
@@ -55,6 +55,11 @@ def plot_stages(fit: Fit[Model], ax: Axes | None = None) -> Figure:
     return style.finish(ax, title, style.caveat(fit))
 
 
+def _years(times: Array) -> str:
+    number = f"{np.median(times):.2g}"
+    return f"{number} year{'s' * (number != '1')}"
+
+
 def _percent(shares: Array) -> str:
     return f"{np.median(shares):.0%}"
 
@@ -62,7 +67,7 @@ def _percent(shares: Array) -> str:
 def _box(ax: Axes, x: float, y: float, name: str, details: str, half: float, fill: str) -> None:
     across, up = _HALF_WIDTH * np.array([-1, 1, 1, -1]), half * np.array([-1, -1, 1, 1])
     ax.fill(x + across, y + up, facecolor=fill, edgecolor=style.GREY, linewidth=0.8)
-    wrapped = textwrap.fill(name, _LETTERS, max_lines=2, placeholder="…")
+    wrapped = textwrap.fill(name, _LETTERS, max_lines=3, placeholder="…")
     text = style.text("\n".join(filter(None, [wrapped, details])))
     ax.text(x, y, text, ha="center", va="center", fontsize=8, linespacing=1.4)
 

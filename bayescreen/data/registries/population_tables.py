@@ -39,7 +39,7 @@ class PopulationTable:
         Consecutive years of age.
     people : array
         The number of people at each; a share of a band need not be whole.
-    name : str
+    name, citation : str
     notes, warnings : tuple of str
         Every interpretation that was made in reading, and those that are doubtful.
     """
@@ -49,6 +49,7 @@ class PopulationTable:
     people: Array
     name: str = "population"
     notes: tuple[str, ...] = ()
+    citation: str = ""
     warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -82,7 +83,9 @@ class PopulationTable:
 
     def _repr_html_(self) -> str:
         doubts = [f"Warning: {each}" for each in self.warnings]
-        return card(f"PopulationTable {self.name}", self.table, [*doubts, *self.notes])
+        return card(
+            f"PopulationTable {self.name}", self.table, [*doubts, *self.notes, self.citation]
+        )
 
 
 def population_table(
