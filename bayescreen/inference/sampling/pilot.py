@@ -29,6 +29,8 @@ class Effort:
     pilots: tuple[int, ...]
     tune: int
     target_accept: float
+    #: This many of the pilots are enough, if none of their draws diverged.
+    enough: int | None = None
 
 
 _PILOT_TUNE, _NORMAL_DRAWS = 100, 300
@@ -38,7 +40,7 @@ _LARGE_DATA = 2**21
 _WALL = 5.0
 _EFFORTS = (
     Effort(0.25, (), 100, 0.7),
-    Effort(4.0, (150, 350, 500), 150, 0.95),
+    Effort(4.0, (150, 350, 500), 150, 0.95, enough=2),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )
 #: The pilots take long steps far into the tails. If none diverges, the run needs little shorter;
@@ -159,7 +161,7 @@ def _pilot(
     x, divergences = np.empty((0, density.size)), 0
     total = 2 * sum(_PILOT_TUNE + draws for draws in effort.pilots)
     with progress("Pilot", total, progressbar) as advance:
-        for draws in effort.pilots:
+        for done, draws in enumerate(effort.pilots, start=1):
             seed = int(rng.integers(2**31))
             run = nuts.run(
                 density,
@@ -181,6 +183,8 @@ def _pilot(
                 if eased:
                     return transport, eased, True
             large, eased, divergences = False, None, divergences + run.divergences
+            if done == effort.enough and not divergences:
+                return transport, effort, True
     if run.divergences > _OFTEN * 2 * draws:
         return transport, _EFFORTS[-1], True
     return transport, effort if divergences else _SMOOTH, True
