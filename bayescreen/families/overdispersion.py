@@ -47,3 +47,7 @@ class Overdispersion(Family):
             raise InputError("incidence takes no covariates. Give them to the onset.")
         if self.trend_age is not None:
             object.__setattr__(self, "trend_age", number(self.trend_age, "incidence.trend_age"))
+
+    def _keys(self) -> list[str]:
+        # Without a trend it is written as it always was, so a study's checkpoints still match.
+        return [key for key in super()._keys() if key != "stage_trend" or self.stage_trend != 0]

@@ -29,9 +29,9 @@ _WORDS = {
     "psa_noise_sd": "standard deviation of PSA's noise",
 }
 #: A finding's name within a sentence, but not within a command, an argument or a file's name.
-_IN_PROSE = re.compile(
-    rf"(?<![\w.'\"=/-])({'|'.join(name for name in _WORDS if '_' in name)})(?![\w='\"]| =|\.\w)"
-)
+_NAMED = "|".join(name for name in _WORDS if "_" in name)
+_OF_STAGE = "(?:I{1,3}|IV|late)_(?:median|mean|indolent|onward|occult|length_bias|sensitivity)"
+_IN_PROSE = re.compile(rf"(?<![\w.'\"=/-])({_NAMED}|{_OF_STAGE})(?![\w='\"\[]| =|\.\w)")
 _WORDS |= {
     # Policies
     "early_detected": "cases found early",
@@ -117,7 +117,7 @@ def words(name: object, patterns: Mapping[str, str] = _PATTERNS) -> str:
 
 def in_words(sentence: str) -> str:
     """A warning or a note, with words for the findings that it names."""
-    worded = _IN_PROSE.sub(lambda match: _WORDS[match[1]], sentence)
+    worded = _IN_PROSE.sub(lambda match: words(match[1], _STAGED), sentence)
     return capital(worded) if _IN_PROSE.match(sentence) else worded
 
 

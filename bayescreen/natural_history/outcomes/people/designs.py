@@ -13,7 +13,7 @@ from bayescreen.data import Schedule, years
 from bayescreen.data.screening.earlier_screens import room_for
 from bayescreen.data.tables import bands
 from bayescreen.errors import InputError
-from bayescreen.priors.prior import number
+from bayescreen.natural_history.outcomes.plans.attendance import chance
 from bayescreen.support import limits
 from bayescreen.support.arguments import require_integer
 from bayescreen.support.arrays import Array
@@ -62,7 +62,8 @@ class Trial:
             raise InputError(
                 f"every takes one time above zero, or one for each of the {rounds} rounds."
             )
-        _check_shares(attendance=attendance, dropout=dropout)
+        chance(attendance, "attendance", may_be_zero=True)
+        chance(dropout, "dropout", may_be_zero=True)
         entries, gaps = _ages(ages), gaps * (rounds // len(gaps))
         Schedule.at(entries[-1] + sum(gaps))  # refuses an impossible age
         total = _check_total(require_integer(people, "people", 1) * len(entries))
@@ -111,7 +112,8 @@ class RunningProgramme:
             raise InputError("a programme's ages are a range of whole years, such as 50-69.")
         if len(gaps) != 1 or gaps[0] <= 0:
             raise InputError("a programme has one time between screens, above zero, such as 2y.")
-        _check_shares(attendance=attendance, dropout=dropout)
+        chance(attendance, "attendance", may_be_zero=True)
+        chance(dropout, "dropout", may_be_zero=True)
         limits.check("screens", len(span) / gaps[0])
         Schedule.at(span[-1] + 0.5 + gaps[0])  # refuses an impossible age
         ends, people = (int(span[0]), int(span[-1])), require_integer(people, "people", 1)
@@ -160,12 +162,6 @@ def _ages(given: Ages) -> tuple[float, ...]:
 
 def _gaps(every: Gaps) -> list[float]:
     return [years(each) for each in ([every] if isinstance(every, str | int | float) else every)]
-
-
-def _check_shares(**shares: float) -> None:
-    for name, value in shares.items():
-        if not 0 <= number(value, name) <= 1:
-            raise InputError(f"{name} must be between 0 and 1, not {value:g}.")
 
 
 def _check_total(people: int) -> int:

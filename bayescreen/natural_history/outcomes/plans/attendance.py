@@ -67,8 +67,6 @@ def chance(given: object, name: str, may_be_zero: bool = False) -> float:
     """Check a probability."""
     value = number(given, name)
     if not 0 <= value <= 1 or (value == 0 and not may_be_zero):
-        raise InputError(
-            f"{name} must be {'at least' if may_be_zero else 'above'} 0 and at most 1, not "
-            f"{value:g}."
-        )
+        allowed = "between 0 and 1" if may_be_zero else "above 0 and at most 1"
+        raise InputError(f"{name} must be {allowed}, not {value:g}.")
     return value
