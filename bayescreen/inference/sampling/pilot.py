@@ -43,9 +43,12 @@ _EFFORTS = (
     Effort(4.0, (150, 350, 500), 150, 0.95, enough=2),
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )
-#: The pilots take long steps far into the tails. If none diverges, the run needs little shorter;
-#: and if more than this share of the last one's draws do, it takes the shortest.
-_SMOOTH, _OFTEN = Effort(np.inf, (), 150, 0.9), 0.025
+#: The last pilot takes long steps far into the tails. If over this share of its draws diverge, the
+#: run takes the shortest steps, and otherwise the middle ones.
+_OFTEN = 0.005
+#: With many parameters, the first pilots are too short to fit a map. One more has this many draws
+#: for each.
+_DRAWS_EACH = 3
 #: Slight departures add up over many parameters, so these are for each parameter. They are keyed
 #: by the fewest parameters that they suit, and hold only with no straightened ridge, and no
 #: divergence in the first pilot.
@@ -159,9 +162,10 @@ def _pilot(
             False,
         )
     x, divergences = np.empty((0, density.size)), 0
-    total = 2 * sum(_PILOT_TUNE + draws for draws in effort.pilots)
+    pilots = effort.pilots + (_DRAWS_EACH * density.size,) * (density.size > 50)
+    total = 2 * sum(_PILOT_TUNE + draws for draws in pilots)
     with progress("Pilot", total, progressbar) as advance:
-        for done, draws in enumerate(effort.pilots, start=1):
+        for done, draws in enumerate(pilots, start=1):
             seed = int(rng.integers(2**31))
             run = nuts.run(
                 density,
@@ -185,9 +189,7 @@ def _pilot(
             large, eased, divergences = False, None, divergences + run.divergences
             if done == effort.enough and not divergences:
                 return transport, effort, True
-    if run.divergences > _OFTEN * 2 * draws:
-        return transport, _EFFORTS[-1], True
-    return transport, effort if divergences else _SMOOTH, True
+    return transport, _EFFORTS[2 if run.divergences > _OFTEN * 2 * draws else 1], True
 
 
 def _learn(
