@@ -5,7 +5,7 @@ import pytest
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 #: Those that take minutes, and so run only on request.
-SLOW = ("bowel", "hijazy", "histories", "lung", "multi-cancer", "population", "survival")
+SLOW = ("bowel", "hijazy", "histories", "lung", "population", "survival")
 
 
 @pytest.mark.notebook
