@@ -30,7 +30,7 @@ def stored(name):
 
 def registry():
     men = bs.read(bs.example("seer-lung").table.query("sex == 'male'")).without_stage()
-    return bs.Model("gamma", "exponential", "constant"), men
+    return bs.Model(), men
 
 
 KINDS = {

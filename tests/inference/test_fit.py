@@ -35,7 +35,7 @@ def test_a_mean_that_may_be_infinite_is_reported_by_its_median(cnbss_fit):
     row = cnbss_fit.summary().loc["sojourn_mean"]
     assert row["statistic"] == "median"
     assert row["estimate"] == cnbss_fit.draws["sojourn_mean"].median()
-    heavy = bs.Model(sojourn=bs.sojourn.LogLogistic(shape=0.9)).fit(
+    heavy = bs.Model(sojourn=bs.sojourn.LogLogistic(shape=bs.between(0.8, 0.9))).fit(
         bs.example("cnbss"), **QUICK | {"draws": 20, "tune": 20}
     )
     assert heavy.summary().loc["sojourn_mean", "estimate"] == np.inf

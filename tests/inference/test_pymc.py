@@ -18,6 +18,7 @@ from bayescreen.inference import fit as fit_module
 from bayescreen.inference.compiler import compiled
 from bayescreen.inference.coordinates import Coordinates
 from tests import reference as ref
+from tests.inference.toy import Toy
 from tests.likelihood.test_histories import PEOPLE, histories
 
 MODEL = bs.Model(bs.onset.Piecewise(breaks=[45]), "exponential", "constant")
@@ -137,6 +138,16 @@ def test_draws_carry_groups_and_covariates_too(fixtures):
         bs.lead_time(s, SCHEDULE, given=given).summary() for s in (fit, model.with_draws(fit.draws))
     ]
     pd.testing.assert_frame_equal(*tables)
+
+
+def test_many_skewed_parameters_get_short_steps_and_their_own_posterior():
+    toy = Toy("normal")
+    with toy.build(None) as built:
+        pm.Gamma("many", 2, 1, shape=60)
+    fit = toy.fit(None, built=built, chains=2, starts=1, **QUIET)
+    assert fit.settings["target_accept"] >= 0.97
+    draws = fit.idata["posterior"]["many"].values[:, ::10].ravel()
+    assert stats.kstest(draws, stats.gamma(2).cdf).pvalue > 0.001
 
 
 def test_arviz_summarises_compares_and_plots(plain, extended):

@@ -57,7 +57,7 @@ def test_records_are_saved_only_on_request(tmp_path):
     data = bs.read(
         *(t.assign(id="patient-" + t["id"].astype(str)) for t in (made.screens, made.persons))
     )
-    fit = bs.Model(truth.onset, "exponential", "constant").fit(data, **TINY)
+    fit = bs.Model().fit(data, **TINY)
     fit.save(tmp_path / "fit.nc")
     page = bs.report(fit, tmp_path / "report.html").read_bytes()
     for content in ((tmp_path / "fit.nc").read_bytes(), page):
@@ -76,8 +76,8 @@ def test_records_are_saved_only_on_request(tmp_path):
 
 
 def test_an_mle_reads_back(tmp_path):
-    fit = bs.Model("weibull", "exponential", "constant").fit(
-        bs.example("cnbss"), method="mle", random_seed=1
+    fit = bs.Model(bs.onset.Piecewise(breaks=[45]), "exponential", "constant").fit(
+        bs.example("cnbss2"), method="mle", random_seed=1
     )
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(bs.load(tmp_path / "fit.nc").summary(), fit.summary())

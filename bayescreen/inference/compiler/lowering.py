@@ -31,6 +31,8 @@ from bayescreen.support.jit import cached
 
 #: Where PyTensor fuses elementwise Ops, in its sequence of rewrites.
 _FUSION = 49
+#: Each Op's function, by PyTensor's key. LLVM grows slower with every piece of code that it loads.
+_OPS: dict[str, Any] = {}
 
 
 def lower(graph: TermGraph, key: str | None) -> tuple[Linked, Any, bool]:
@@ -45,11 +47,13 @@ def lower(graph: TermGraph, key: str | None) -> tuple[Linked, Any, bool]:
     def convert(op: Op, node: Apply, **options: Any) -> Any:
         with pytensor.config.change_flags(numba__cache=True):
             keys.append(own := basic.numba_funcify_and_cache_key(op, node=node, **options)[1])
-        function = basic.numba_funcify(op, node=node, **options)
         if own is None:
-            return function
-        versions = pytensor.__version__, scipy.__version__
-        return cached(_own_copy(function), lambda: f"{own} {versions} {fingerprint(_own_copy)}")
+            return basic.numba_funcify(op, node=node, **options)
+        if own not in _OPS:
+            function = _own_copy(basic.numba_funcify(op, node=node, **options))
+            versions = pytensor.__version__, scipy.__version__
+            _OPS[own] = cached(function, lambda: f"{own} {versions} {fingerprint(_own_copy)}")
+        return _OPS[own]
 
     # With reordered sums, a seed would give other draws before the code is cached than after.
     flags = pytensor.config.change_flags(numba__fastmath=False, numba__cache=False, cxx="")

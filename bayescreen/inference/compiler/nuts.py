@@ -7,6 +7,7 @@ models.
 from __future__ import annotations
 
 import dataclasses
+import inspect
 from collections.abc import Callable
 from functools import cache
 from types import SimpleNamespace
@@ -44,11 +45,13 @@ def run(
     seed: int,
     power: float = 1.0,
     surrogate: bool = False,
+    scale_by_draws: bool = False,
     advance: Callable[[int], None] = lambda steps: None,
 ) -> Run:
     """Sample a density raised to a power. A seed gives the same draws on any number of cores.
 
     With `surrogate`, trajectories follow the gradient of a standard normal, not of the density.
+    With `scale_by_draws`, the mass matrix comes from the draws alone, and not their gradients too.
     """
     arrays = (*transport, density.addresses, np.array([power]), density.ridges)
     counts = [len(transport.features), len(density.addresses), len(density.ridges), surrogate]
@@ -68,6 +71,7 @@ def run(
             save_warmup=False,
             progress_bar=False,
             blocking=False,  # else Ctrl-C would return the draws so far, as if they were all
+            **(_by_draws() if scale_by_draws else {}),
         )
         trace = _wait(sampler, table, advance)
     except BaseException as error:
@@ -84,6 +88,12 @@ def run(
     stats = compat.group(trace, "sample_stats")[list(STATISTICS)].rename(STATISTICS).drop_attrs()
     stats["lp"] = (stats["lp"] - log_jacobian.reshape(chains, -1)) / power
     return Run(x.reshape(y.shape), stats)
+
+
+def _by_draws() -> dict[str, Any]:
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "draw_diag"}
+    return {"use_grad_based_mass_matrix": False}  # its name in nutpie 0.16.8
 
 
 def _wait(sampler: Any, table: Array, advance: Callable[[int], None]) -> Any:

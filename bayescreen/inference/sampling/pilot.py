@@ -44,11 +44,11 @@ _EFFORTS = (
     Effort(np.inf, (150, 250, 400), 300, 0.99),
 )
 #: The last pilot takes long steps far into the tails. If over this share of its draws diverge, the
-#: run takes the shortest steps, and otherwise the middle ones.
-_OFTEN = 0.005
-#: With many parameters, the first pilots are too short to fit a map. One more has this many draws
-#: for each.
-_DRAWS_EACH = 3
+#: run takes the shortest steps, and otherwise these.
+_OFTEN, _SELDOM = 0.005, Effort(np.inf, (), 150, 0.97)
+#: With more parameters than this, the first pilots are too short to fit a map, so one more has a
+#: few draws for each. Even then some ridge stays curved, and gradients understate its length.
+_MANY, _DRAWS_EACH = 50, 3
 #: Slight departures add up over many parameters, so these are for each parameter. They are keyed
 #: by the fewest parameters that they suit, and hold only with no straightened ridge, and no
 #: divergence in the first pilot.
@@ -87,6 +87,7 @@ def sample(
             target_accept=target_accept,
             seed=int(rng.integers(2**31)),
             surrogate=settings.surrogate,
+            scale_by_draws=density.size > _MANY,
             advance=advance,
         )
     x, log_jacobian = density.points(run.x)
@@ -148,7 +149,7 @@ def _pilot(
     if not effort.pilots and _has_wall(density, transport):
         effort = _EFFORTS[1]
     eased = next((each for fewest, each in _SLIGHT.items() if density.size >= fewest), None)
-    if eased and (len(density.ridges) or shape > eased.departure * density.size):
+    if eased and (len(density.ridges) or shape > eased.departure * min(density.size, _MANY)):
         eased = None
     # For a normal posterior, the flattened draws are then worth 30% as many of its own.
     power = 1 - np.sqrt(1 - 0.3 ** (2 / max(density.size, 6)))
@@ -162,7 +163,7 @@ def _pilot(
             False,
         )
     x, divergences = np.empty((0, density.size)), 0
-    pilots = effort.pilots + (_DRAWS_EACH * density.size,) * (density.size > 50)
+    pilots = effort.pilots + (_DRAWS_EACH * density.size,) * (density.size > _MANY)
     total = 2 * sum(_PILOT_TUNE + draws for draws in pilots)
     with progress("Pilot", total, progressbar) as advance:
         for done, draws in enumerate(pilots, start=1):
@@ -189,7 +190,7 @@ def _pilot(
             large, eased, divergences = False, None, divergences + run.divergences
             if done == effort.enough and not divergences:
                 return transport, effort, True
-    return transport, _EFFORTS[2 if run.divergences > _OFTEN * 2 * draws else 1], True
+    return transport, _EFFORTS[-1] if run.divergences > _OFTEN * 2 * draws else _SELDOM, True
 
 
 def _learn(
