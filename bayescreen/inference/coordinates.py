@@ -10,8 +10,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob import conditional_logp
 from pymc.pytensorf import rvs_in_graph
 from pytensor.graph import Variable, clone_replace, vectorize_graph
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from bayescreen.errors import InputError
@@ -83,14 +85,18 @@ class Coordinates:
         return [*(self._priors if part == "posterior" else ()), self._data]
 
     @cached_property
-    def _priors(self) -> list[TensorVariable]:
+    def _factors(self) -> list[TensorVariable]:
+        """The priors, and then the rest. Each call of `logp` rewrites the whole model's graph."""
         with uncompiled():
-            return [each.sum() for each in self.built.logp(self.built.free_RVs, sum=False)]
+            return [each.sum() for each in self.built.logp(sum=False)]
+
+    @property
+    def _priors(self) -> list[TensorVariable]:
+        return self._factors[: len(self._variables)]
 
     @cached_property
     def _data(self) -> TensorVariable:
-        with uncompiled():
-            return self.built.datalogp
+        return sum(self._factors[len(self._variables) :], pt.constant(0.0, dtype="float64"))
 
     def _compiled(self, graphs: list[TensorVariable], data_gradient: bool = True) -> Density:
         from bayescreen.inference.compiler.compiled import Density, Term
@@ -138,8 +144,18 @@ class Coordinates:
         """Each variable's log prior on its own scale, but for the offsets of pooled groups."""
         offsets = [f"{name}_offset" for name in self.pooled]
         chosen = [each for each in self.built.free_RVs if each.name not in offsets]
+        # The model's own `logp` would rewrite the likelihood's graph too.
+        upstream = set(ancestors(self.built.free_RVs))
+        given = {rv: rv.type() for rv in self.built.basic_RVs if rv in upstream}
         with uncompiled():
-            terms = self._at_points(self.built.logp(chosen, jacobian=False, sum=False))(x)
+            by_value = conditional_logp(given)
+            values = self.built.replace_rvs_by_values(list(given))
+            graphs = clone_replace(
+                [by_value[given[rv]] for rv in chosen],
+                dict(zip(given.values(), values, strict=True)),
+                rebuild_strict=False,
+            )
+            terms = self._at_points(graphs)(x)
         return {rv.name: term for rv, term in zip(chosen, terms, strict=True)}
 
     def log_prior(self, x: Array) -> Array:

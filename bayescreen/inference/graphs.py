@@ -130,7 +130,9 @@ def log_likelihood(layout: Layout, likelihood: Likelihood) -> Callable[[Array], 
     def total(parameters: Parameters) -> list[TensorVariable]:
         with pm.Model(model=None) as model:
             likelihood.observe(parameters)
-        return [model.datalogp]
+        # As `model.datalogp`, which would first rewrite the whole graph.
+        terms = [pm.logp(rv, model.rvs_to_values[rv]) for rv in model.observed_RVs]
+        return [sum((each.sum() for each in [*terms, *model.potentials]), pt.constant(0.0))]
 
     function = at_values(layout, total)
     return lambda draws: function(draws)[0]

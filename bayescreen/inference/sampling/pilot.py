@@ -48,6 +48,7 @@ _EFFORTS = (
 _OFTEN, _SELDOM = 0.005, Effort(np.inf, (), 150, 0.97)
 #: With more parameters than this, the first pilots are too short to fit a map, so one more has a
 #: few draws for each. Even then some ridge stays curved, and gradients understate its length.
+#: Such a pilot always diverges now and then, and the shortest steps would double the time.
 _MANY, _DRAWS_EACH = 50, 3
 #: Slight departures add up over many parameters, so these are for each parameter. They are keyed
 #: by the fewest parameters that they suit, and hold only with no straightened ridge, and no
@@ -190,7 +191,8 @@ def _pilot(
             large, eased, divergences = False, None, divergences + run.divergences
             if done == effort.enough and not divergences:
                 return transport, effort, True
-    return transport, _EFFORTS[-1] if run.divergences > _OFTEN * 2 * draws else _SELDOM, True
+    often = run.divergences > _OFTEN * 2 * draws and density.size <= _MANY
+    return transport, _EFFORTS[-1] if often else _SELDOM, True
 
 
 def _learn(
