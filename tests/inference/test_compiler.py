@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor
+import pytensor.tensor as pt
 import pytest
 from scipy import stats
 
@@ -78,6 +80,17 @@ def test_a_term_with_a_variable_is_not_taken_for_one_with_a_datum_in_its_place()
         slopes.append(coordinates.priors()(np.r_[0, 0, [0.3] * (coordinates.size - 3), 1.0])[1])
     np.testing.assert_allclose(slopes[0], [0, 0, 2.5, -2.8])
     np.testing.assert_allclose(slopes[1], [0, 0, -2.8])
+
+
+def test_sums_of_different_lengths_do_not_share_their_code():
+    toy = Toy("normal")
+    with toy.build(None) as built:
+        a, b = (pytensor.scalar.as_scalar(built[name]) for name in "ab")
+        pm.Potential("two", pt.as_tensor(pytensor.scalar.add(a, b)))
+        pm.Normal("c", pt.as_tensor(pytensor.scalar.add(a, b, a * b)), 1)
+    value, gradient = Coordinates(built, toy.layout).posterior()(np.array([1.0, 2, 5]))
+    assert np.isfinite(value)
+    np.testing.assert_allclose(gradient, [1 - 1 / 9, 1 - 2 / 9, 0])
 
 
 def test_a_term_comes_back_from_the_disk_whole(monkeypatch):

@@ -31,8 +31,8 @@ from bayescreen.support.jit import cached
 
 #: Where PyTensor fuses elementwise Ops, in its sequence of rewrites.
 _FUSION = 49
-#: Each Op's function, by PyTensor's key. LLVM grows slower with every piece of code that it loads.
-_OPS: dict[str, Any] = {}
+#: Each Op's function, loaded once. LLVM grows slower with every piece of code that it loads.
+_OPS: dict[tuple[object, ...], Any] = {}
 
 
 def lower(graph: TermGraph, key: str | None) -> tuple[Linked, Any, bool]:
@@ -49,11 +49,12 @@ def lower(graph: TermGraph, key: str | None) -> tuple[Linked, Any, bool]:
             keys.append(own := basic.numba_funcify_and_cache_key(op, node=node, **options)[1])
         if own is None:
             return basic.numba_funcify(op, node=node, **options)
-        if own not in _OPS:
+        # PyTensor's key leaves out what Numba's signature would tell, such as the number of inputs.
+        if (typed := (own, *(each.type for each in node.inputs))) not in _OPS:
             function = _own_copy(basic.numba_funcify(op, node=node, **options))
             versions = pytensor.__version__, scipy.__version__
-            _OPS[own] = cached(function, lambda: f"{own} {versions} {fingerprint(_own_copy)}")
-        return _OPS[own]
+            _OPS[typed] = cached(function, lambda: f"{own} {versions} {fingerprint(_own_copy)}")
+        return _OPS[typed]
 
     # With reordered sums, a seed would give other draws before the code is cached than after.
     flags = pytensor.config.change_flags(numba__fastmath=False, numba__cache=False, cxx="")
