@@ -17,7 +17,8 @@ TRIAL = Path(__file__).resolve().parents[2] / "shared" / "data" / "nlst-ct-by-st
 
 model = bs.Model("spline", "exponential", "constant", late=bs.Late()).by("sex", ["onset_rate"])
 trial = bs.read(TRIAL)
-fit = model.heterogeneous().fit([bs.example("seer-lung"), trial], random_seed=1)
+# The default 1,000 draws a chain are too few for this fit's ridge, and it says so.
+fit = model.heterogeneous().fit([bs.example("seer-lung"), trial], draws=3000, random_seed=1)
 print(fit)
 
 entrants = trial.table.query("round == 1")
