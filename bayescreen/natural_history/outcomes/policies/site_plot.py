@@ -31,4 +31,5 @@ def by_site(table: pd.DataFrame, outcome: str, result: Shown, ax: Axes | None) -
         look: dict[str, Any] = style.point(i) | {"linestyle": "", "markersize": 4, "linewidth": 1}
         ax.errorbar(rows[outcome], places, xerr=bars, label=style.text(policy), **look)
     ax.set_yticks(range(len(sites)), map(style.text, sites))
+    ax.legend(loc="lower right", fontsize="small")  # framed, or its mark looks like a site's
     return style.finish(ax, "By site, with 95% intervals", style.caveat(result))
