@@ -57,7 +57,7 @@ def test_records_are_saved_only_on_request(tmp_path):
     data = bs.read(
         *(t.assign(id="patient-" + t["id"].astype(str)) for t in (made.screens, made.persons))
     )
-    fit = bs.Model().fit(data, **TINY)
+    fit = bs.Model(truth.onset, "exponential", "constant").fit(data, **TINY)
     fit.save(tmp_path / "fit.nc")
     page = bs.report(fit, tmp_path / "report.html").read_bytes()
     for content in ((tmp_path / "fit.nc").read_bytes(), page):
