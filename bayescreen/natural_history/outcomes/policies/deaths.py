@@ -89,6 +89,9 @@ class Deaths:
 
     def _integrate(self, hazard: Array) -> Array:
         """From stage, draw, band and node to value, stage, draw and age."""
+        if len(hazard) > 1 and (hazard == hazard[0]).all():
+            # One curve must gain exactly nothing, and BLAS rounds equal rows unequally.
+            return self._integrate(hazard[:1]).repeat(len(hazard), axis=1)
         dead = -np.expm1(-hazard).reshape(-1, *hazard.shape[2:])
         values = [dead[:, band] @ weights for band, weights in enumerate(self._by_band)]
         values = [each.reshape(len(dead), self._values, -1).swapaxes(0, 1) for each in values]
