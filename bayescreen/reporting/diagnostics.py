@@ -40,7 +40,7 @@ def plot_ranks(fit: Fit) -> Figure:
     size = (10.4, 0.5 + 2.0 * math.ceil(len(free) / _ACROSS))
     figure = _arviz(arviz_plots.plot_rank, tree, size, col_wrap=_ACROSS)
     for ax, label in zip(figure.axes, free, strict=False):
-        ax.set_title(style.text(label), fontsize=8)
+        _name_panel(ax, label, 8)
     figure.suptitle("Ranks of each chain's thinned draws", x=0.01, ha="left", fontsize="medium")
     return figure
 
@@ -79,7 +79,7 @@ def plot_priors(fit: Fit) -> Figure:
             counts, edges = np.histogram(draws, 24, (low, high))
             ax.stairs(counts / len(draws) / np.diff(edges), edges, label=name, **look)
         style.axes(ax, units[label], "").set_yticks([])
-        ax.set_title(style.text(label), fontsize="small")
+        _name_panel(ax, label, "small")
         ax.locator_params("x", nbins=4)
     for ax in panels.flat[len(free) :]:
         ax.remove()
@@ -105,6 +105,11 @@ def plot_counts(table: pd.DataFrame, ax: Axes | None = None, caveat: str = "") -
     ax.tick_params("x", labelrotation=60 * crowded)
     ax.set(xlim=(-0.5, len(levels) - 0.5), ylim=(0, 1.2 * ax.get_ylim()[1]))  # room for the legend
     return style.finish(ax, "Observed (points) and 95% predicted (bars)", caveat)
+
+
+def _name_panel(ax: Axes, label: str, size: float | str) -> None:
+    # Given a height, Matplotlib does not measure every tick again to place the title.
+    ax.set_title(style.text(label), fontsize=size, y=1)
 
 
 def _free(fit: Fit) -> dict[str, int]:

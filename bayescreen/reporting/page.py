@@ -92,6 +92,9 @@ def _plot(figure: Figure) -> dict[str, Any]:
     image = io.BytesIO()
     no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
     try:
+        if engine := figure.get_layout_engine():  # else saving draws it twice
+            engine.execute(figure)
+            figure.set_layout_engine(None)
         figure.savefig(image, format="svg", dpi=130, metadata=no_metadata)
     finally:
         plt.close(figure)
