@@ -23,7 +23,8 @@ from bayescreen.support.jit import kernel
 class Collocation(NamedTuple):
     """The cells' widths, and the matrix A that integrates over a unit cell, as V diag(λ) V⁻¹.
 
-    `vectors` and `inverse` hold the real and the imaginary parts on their first axis.
+    The real and the imaginary parts are on the first axis. Conjugate roots give conjugate terms, so
+    one of each pair is kept, with its vector doubled.
     """
 
     widths: Array
@@ -43,16 +44,17 @@ def _unit_cell() -> list[Array]:
     nodes, (points, weights) = lobatto(LAG_DEGREE + 1)[1:], gauss(LAG_DEGREE)
     integrals = np.array([end * weights @ lagrange(nodes, end * points) for end in nodes])
     roots, vectors = np.linalg.eig(integrals)
-    parts = (np.array([each.real, each.imag]) for each in (roots, vectors, np.linalg.inv(vectors)))
-    return [np.ascontiguousarray(each) for each in parts]
+    kept, doubled = roots.imag >= 0, vectors * (1 + (roots.imag > 0))
+    parts = roots[kept], doubled[:, kept], np.linalg.inv(vectors)[kept]
+    return [np.ascontiguousarray([each.real, each.imag]) for each in parts]
 
 
 @kernel
 def _solve(roots: Array, first: Array, last: Array, z: float, given: Array, out: Array) -> None:
-    """out = last diag(1 / (1 + z λ)) first given, which is real."""
+    """out = the real part of last diag(1 / (1 + z λ)) first given."""
     for j in range(LAG_DEGREE):
         out[j] = 0.0
-    for k in range(LAG_DEGREE):
+    for k in range((LAG_DEGREE + 1) // 2):
         real = imaginary = 0.0
         for j in range(LAG_DEGREE):
             real += first[0, k, j] * given[j]
