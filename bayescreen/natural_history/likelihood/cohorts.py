@@ -138,6 +138,7 @@ class Cohorts(FollowUp[Risks]):
             expected_at=later_rows * len(visits) + np.arange(len(visits)),
             course=rows[visits.stratum, 1],
             courses=strata.courses,
+            screened=strata.no_screen > 0,
         )
 
     def integrate(self, onset: TensorVariable, course: list[TensorVariable]) -> TensorVariable:

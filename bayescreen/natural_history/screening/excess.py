@@ -41,16 +41,18 @@ class Steps(NamedTuple):
 class Excess:
     """`carried` at each visit. `ForwardPass` describes the arguments."""
 
-    def __init__(self, visits: Visits, expected_at: Array, course: Array, courses: int) -> None:
+    def __init__(
+        self, visits: Visits, expected_at: Array, course: Array, courses: int, screened: bool = True
+    ) -> None:
         self._visits, self._expected_at = visits, expected_at
-        self._course, self._courses = course, courses
+        self._course, self._courses, self._screened = course, courses, screened
 
     @cached_property
     def _plans(self) -> tuple[Mesh, Interpolation, Steps]:
         visits = self._visits
         later = np.flatnonzero(visits.depth > 0)
         before, course = visits.before[later], self._course[later]
-        years = np.maximum(visits.age[later] - visits.age[before], 0)
+        years = self._screened * np.maximum(visits.age[later] - visits.age[before], 0)
         keys = course + 1j * np.round(years / INSTANT)
         _, example, gap = np.unique(keys, return_index=True, return_inverse=True)
         lags = lag_mesh(years.max(initial=0))

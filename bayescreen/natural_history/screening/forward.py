@@ -44,12 +44,20 @@ class ForwardPass:
         By later stage and visit: where that stage's sum is, among one batch's rows end to end.
     course, courses
         Which of a batch's courses each visit's people have, and how many a batch has.
+    screened
+        Whether any screen is held. If not, there is no excess to carry, and that work is spared.
     """
 
     def __init__(
-        self, visits: Visits, sums: Sums, expected_at: Array, course: Array, courses: int
+        self,
+        visits: Visits,
+        sums: Sums,
+        expected_at: Array,
+        course: Array,
+        courses: int,
+        screened: bool = True,
     ) -> None:
-        self._sums, self._excess = sums, Excess(visits, expected_at, course, courses)
+        self._sums, self._excess = sums, Excess(visits, expected_at, course, courses, screened)
 
     def __call__(
         self, alone: Numbers, sensitivities: Sequence[list[Numbers]], staying: Staying
