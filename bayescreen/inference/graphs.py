@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import reduce
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -12,11 +14,12 @@ import pytensor.tensor as pt
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch
 from pytensor.compile import SharedVariable
 from pytensor.compile.mode import Mode
-from pytensor.graph import Apply, Constant, FunctionGraph, Variable, clone_replace
+from pytensor.graph import Apply, Constant, FunctionGraph, Op, Variable, clone_replace
 from pytensor.graph.rewriting.basic import in2out
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType, TensorVariable
 from pytensor.tensor.basic import ScalarFromTensor
+from pytensor.tensor.elemwise import DimShuffle, Elemwise
 
 from bayescreen.inference.likelihood import Likelihood, Parameters
 from bayescreen.priors.formula import evaluate
@@ -98,6 +101,7 @@ def interpret(
     """A function that runs a graph node by node."""
     with uncompiled():
         outputs, further, values = separate_data(inputs, outputs)
+        outputs = _in_numpy(outputs)
         function = pytensor.function([*inputs, *further], outputs, PYTHON, on_unused_input="ignore")
     function.trust_input = True
 
@@ -106,6 +110,43 @@ def interpret(
             return function(*(np.array(each, dtype=float) for each in arguments), *values)
 
     return run
+
+
+class _Plain(Op):
+    """NumPy's function in place of an elementwise Op, whose checks take far longer than it does."""
+
+    def __init__(self, function: Callable[..., Any], dtype: str) -> None:
+        self.function, self.dtype = function, dtype
+
+    def perform(self, node: Apply, inputs: Sequence[Array], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = np.asarray(self.function(*inputs), self.dtype)
+
+
+def _plain(node: Apply) -> Op:
+    """The node's Op, or a quicker one. With narrower types, NumPy and PyTensor cast differently."""
+    if not isinstance(node.op, Elemwise) or not (named := node.op.nfunc_spec):
+        return node.op
+    function, dtype = getattr(np, named[0], None), node.outputs[0].dtype
+    types = {each.dtype for each in node.inputs}
+    if function is None or len(node.outputs) > 1 or not ("float64" in types or types == {"bool"}):
+        return node.op
+    if len(node.inputs) == named[1]:
+        return _Plain(function, dtype)
+    if len(node.inputs) > named[1] and types == {dtype}:  # a sum or product of several
+        return _Plain(lambda *terms: reduce(function, terms), dtype)
+    return node.op
+
+
+def _in_numpy(outputs: Sequence[Variable]) -> list[Variable]:
+    """The same graph, for running many times on small arrays."""
+    new: dict[Variable, Variable] = {}
+    for node in toposort(outputs):
+        inputs = [new.get(each, each) for each in node.inputs]
+        results = Apply(_plain(node), inputs, [each.type() for each in node.outputs]).outputs
+        if isinstance(node.op, DimShuffle) and isinstance(inputs[0], Constant):
+            results = [results[0].type.make_constant(evaluate(results[0]))]
+        new.update(zip(node.outputs, results, strict=True))
+    return [new.get(each, each) for each in outputs]
 
 
 def at_values(

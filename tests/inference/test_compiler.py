@@ -16,7 +16,7 @@ import pytest
 from scipy import stats
 
 import bayescreen as bs
-from bayescreen.inference import density
+from bayescreen.inference import density, graphs
 from bayescreen.inference.compiler import compiled, nuts
 from bayescreen.inference.coordinates import Coordinates
 from tests.inference.test_model import RICH, small
@@ -152,3 +152,14 @@ def test_private_parts_of_the_libraries_stay_behind_the_fence():
     users = {each for each in package.rglob("*.py") if private.search(each.read_text("utf-8"))}
     outside = {each for each in users if each.parent != package / "inference" / "compiler"}
     assert outside == {package / "support" / "jit.py"}
+
+
+def test_an_interpreted_graph_has_pytensors_values_and_types():
+    x, small = pt.dvector(), pt.constant(np.int8(100))
+    counts, single = x.astype("int8"), x.astype("float32")
+    outputs = [pt.add(small, small, x), pt.mul(x, x, x), pt.exp(counts), single * x, single / 3]
+    outputs += [pt.switch(x, single, small), pt.and_(x > 1, x < 3), pt.log(-x), x // 2, pt.sign(x)]
+    point = np.array([0, 2.5, 7])
+    wanted = pytensor.function([x], outputs, graphs.PYTHON)(point)
+    for ours, theirs in zip(graphs.interpret([x], outputs)(point), wanted, strict=True):
+        np.testing.assert_array_equal(ours, theirs, strict=True)
