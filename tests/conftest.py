@@ -9,7 +9,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests run in several processes, and BLAS threads would only fight them for cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(100_000)  # as the command does: PyTensor and Numba make many small objects
+gc.set_threshold(1_000_000)  # as the command does: PyTensor and Numba make many small objects
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -144,3 +144,19 @@ def test_windows_gets_no_more_workers_than_it_allows(monkeypatch):
     monkeypatch.setattr(parallel, "sys", SimpleNamespace(platform="win32"))
     with parallel.open_executor(workers=128):
         assert pool.call_args.args[0] == 61
+
+
+def test_threads_give_results_in_order_and_take_arguments_only_just_ahead(monkeypatch):
+    monkeypatch.setattr(parallel, "cores", lambda: 2)
+    taken = []
+
+    def late(number):
+        time.sleep(0.02 * (number == 0))
+        return 1 / (5 - number)
+
+    results = parallel.in_threads(late, (taken.append(i) or (i,) for i in range(100)))
+    assert (next(results), len(taken)) == (1 / 5, 3)
+    assert next(results) == 1 / 4
+    with pytest.raises(ZeroDivisionError):
+        list(results)
+    assert len(taken) < 10

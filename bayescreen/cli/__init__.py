@@ -91,7 +91,7 @@ def main(arguments: list[str] | None = None) -> None:
     ARGUMENTS.set(sys.argv[1:] if arguments is None else arguments)
     os.environ["MPLBACKEND"] = "Agg"
     # PyTensor and Numba make many small objects, and searching them for cycles takes seconds.
-    gc.set_threshold(500_000)
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy console cannot show every character

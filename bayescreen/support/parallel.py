@@ -15,6 +15,7 @@ from concurrent.futures import (
     Executor,
     Future,
     ProcessPoolExecutor,
+    ThreadPoolExecutor,
     wait,
 )
 from contextlib import contextmanager, suppress
@@ -34,6 +35,8 @@ CONNECT_SECONDS = 10.0
 ATTEMPTS = 3
 #: Python refuses a larger pool there.
 _MOST_ON_WINDOWS = 61
+#: Each thread holds its own arrays, and all wait for Python's lock now and then.
+_MOST_THREADS = 4
 
 
 def cores() -> int:
@@ -41,6 +44,24 @@ def cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def in_threads(
+    function: Callable[..., Result], arguments: Iterable[tuple[Any, ...]]
+) -> Iterator[Result]:
+    """As `itertools.starmap`, on a few cores, for work that is mostly in NumPy or in kernels.
+
+    Arguments are made in the caller's thread, only just ahead of their use.
+    """
+    threads = min(cores(), _MOST_THREADS)
+    running: deque[Future[Result]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for each in arguments:
+            running.append(pool.submit(function, *each))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
 
 
 @contextmanager

@@ -173,3 +173,11 @@ def test_warns_when_a_schedule_reaches_past_the_data(cnbss_fit):
 def test_refuses_bad_arguments(arguments, message):
     with pytest.raises(bs.InputError, match=message):
         bs.lead_time(**{"source": ref.hijazy("gamma").model(), "schedules": UNEVEN} | arguments)
+
+
+def test_the_result_is_the_same_on_any_number_of_cores(cnbss_fit, monkeypatch):
+    tables = []
+    for cores in (1, 4):
+        monkeypatch.setattr("bayescreen.support.parallel.cores", lambda cores=cores: cores)
+        tables.append(bs.lead_time(cnbss_fit, bs.Schedule(50, 70, 1)).summary())
+    pd.testing.assert_frame_equal(*tables, check_exact=True)

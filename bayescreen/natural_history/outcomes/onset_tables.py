@@ -58,8 +58,6 @@ class OnsetTables:
     ----------
     onset, sensitivity
         W, and each test's β in each stage, at each knot.
-    course
-        `course(a, t)`, by curve, knot and age.
     at_knots
         Where the knots are among the ages.
     onset_curve, course_curves
@@ -70,7 +68,6 @@ class OnsetTables:
     knots: Array
     onset: Array
     sensitivity: dict[str, list[Array]]
-    course: Array
     at_knots: Array
     integral: OnsetIntegral
     onset_curve: Array
@@ -78,6 +75,11 @@ class OnsetTables:
 
     def __len__(self) -> int:
         return len(self.onset)
+
+    @cached_property
+    def course(self) -> Array:
+        """`course(a, t)`, by curve, knot and age."""
+        return self.integrate(self.course_curves)
 
     @property
     def clinical(self) -> Array:
@@ -139,7 +141,6 @@ def _tabulate(
             knots,
             onset[draws],
             {test: [beta[draws] for beta in own] for test, own in by_test.items()},
-            integral(onset_curve[draws], course[draws]),
             at_knots,
             integral,
             onset_curve[draws],

@@ -8,6 +8,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -60,6 +61,14 @@ def _mode(years: Array, density: Array) -> Array:
     return np.where(top == 0, 0.0, np.clip(np.nan_to_num(vertex), x[:, 0], x[:, 2]))
 
 
+class Part(NamedTuple):
+    """Some draws' statistics, and their share of the average working quantity."""
+
+    draws: slice
+    statistics: dict[str, Array]
+    of_average: Array
+
+
 class LeadDistribution:
     """Gathers a schedule's lead time from an `AgeGrid`, a few draws at a time.
 
@@ -102,11 +111,10 @@ class LeadDistribution:
         found = detection.clinical_dates(self.grid.mesh.nodes)
         return found.reshape(len(found), -1), chance
 
-    def add(self, draws: slice, tables: OnsetTables, moments: Expected) -> None:
-        """Take in some draws, with their first three `AgeGrid.moments`."""
+    def at(self, draws: slice, tables: OnsetTables, moments: Expected) -> Part:
+        """What some draws give, from their first three `AgeGrid.moments`."""
         detection = Detection(self.screens, tables)
         found, chance = self._found(detection, moments)
-        self._average += (self._weights[draws] / chance) @ found
         positive, mean, square = powers(self.grid, detection, moments)
         masses = np.array([self._binned @ each for each in found]) / chance[:, None]
         cumulative = np.c_[np.zeros(len(masses)), masses.cumsum(axis=1)]
@@ -116,8 +124,13 @@ class LeadDistribution:
             "mode": _mode(middles, masses / np.diff(self._edges)),
             "detected_median": median_from(self._edges, cumulative, positive / 2),
         }
-        for name, each in values.items():
-            self.draws[name][draws] = each
+        return Part(draws, values, (self._weights[draws] / chance) @ found)
+
+    def add(self, part: Part) -> None:
+        """Take in some draws."""
+        self._average += part.of_average
+        for name, each in part.statistics.items():
+            self.draws[name][part.draws] = each
 
     @cached_property
     def predictive(self) -> dict[str, float]:

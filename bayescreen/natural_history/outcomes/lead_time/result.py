@@ -12,7 +12,7 @@ stages, the clinical date is the end of the last one that the disease would reac
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -30,10 +30,12 @@ from bayescreen.natural_history.outcomes.age_grid import AgeGrid, batches
 from bayescreen.natural_history.outcomes.lead_time.distribution import (
     STATISTICS,
     LeadDistribution,
+    Part,
 )
 from bayescreen.natural_history.outcomes.lead_time.local import local_lead_time
 from bayescreen.natural_history.outcomes.lead_time.moments import lead_moments
 from bayescreen.natural_history.outcomes.life import LAST_AGE, Life
+from bayescreen.natural_history.outcomes.onset_tables import OnsetTables
 from bayescreen.natural_history.outcomes.schedules import (
     as_schedules,
     describe_schedules,
@@ -41,7 +43,9 @@ from bayescreen.natural_history.outcomes.schedules import (
 )
 from bayescreen.natural_history.outcomes.sources import Given, LifeTableSource, Sample, Source
 from bayescreen.priors.prior import number
+from bayescreen.quadrature.op import double_precision
 from bayescreen.support.display import Shown
+from bayescreen.support.parallel import in_threads
 from bayescreen.support.progress import progress
 
 if TYPE_CHECKING:
@@ -192,11 +196,7 @@ def lead_time(
                 knots = np.concatenate([each.ages for each in lot.values()])
                 grid = AgeGrid(sample.parts, knots, Life(knots.min(), end, table))
                 found |= {i: LeadDistribution(sample, grid, each) for i, each in lot.items()}
-                for draws, tables in grid.tables():
-                    moments = grid.moments(tables, 3)
-                    for i in lot:
-                        found[i].add(draws, tables, moments)
-                        advance(len(tables))
+                _gather(grid, [found[i] for i in lot], advance)
     distributions = tuple(found[i] for i in range(len(schedules)))
     draws = xr.Dataset(
         {
@@ -216,6 +216,18 @@ def lead_time(
         warnings += table.warnings  # reading the table has issued them
     notes = (whom, *sample.notes, *(table.notes if table else ()))
     return LeadTime(schedules, draws, warnings, notes, sample, distributions)
+
+
+def _gather(grid: AgeGrid, lot: list[LeadDistribution], advance: Callable[[int], None]) -> None:
+    def parts(draws: slice, tables: OnsetTables) -> list[Part]:
+        moments = grid.moments(tables, 3)
+        return [each.at(draws, tables, moments) for each in lot]
+
+    with double_precision():  # the setting is the whole process's, so no thread may change it
+        for done in in_threads(parts, grid.tables()):
+            for distribution, part in zip(lot, done, strict=True):
+                distribution.add(part)
+                advance(part.draws.stop - part.draws.start)
 
 
 def _life(schedule: Schedule, horizon: float | None, table: data.LifeTable | None) -> Life:
