@@ -143,6 +143,11 @@ def test_simulated_files_are_read_by_check_and_fit(cli):
     assert [name.endswith("(simulated)") for name in together["data"]] == [True, True, False]
 
 
+def test_a_folder_is_not_called_missing(cli):
+    Path("tables").mkdir()
+    assert "tables is a folder" in cli("check tables").err
+
+
 def test_check_says_how_a_table_was_read(cli):
     Path("t.csv").write_text(
         "Round;No. of women;Screen-detected;Interval cancers\nT0;1000;5;1\nT1;900;3;0\n"

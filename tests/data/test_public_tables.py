@@ -142,6 +142,25 @@ def test_two_death_rates_are_not_chosen_between(advice, refusal):
     assert "not plausible" in read(frame.drop(columns="All-cause rate")).warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("step", "age", "column", "wrong"),
+    [
+        (1, 45, "qx", 1),
+        (1, 60, "qx", 0.1),
+        (1, 85, "qx", 1),
+        (5, 40, "mx", np.inf),
+        (5, 55, "mx", 0.05),
+    ],
+)
+def test_one_wrong_cell_in_a_life_table_is_named(step, age, column, wrong):
+    table = actuarial(step, 100)[["age", "qx", "mx"] if column == "qx" else ["age", "mx"]]
+    given = {"qx": "qx"} if column == "qx" else None
+    assert not life_table(table, columns=given).warnings
+    table.loc[(age - 40) // step, column] = wrong
+    named = re.search(r"within a year at age (\d+)", life_table(table, columns=given).warnings[0])
+    assert age <= int(named[1]) < age + step
+
+
 def test_a_life_table_that_ends_too_soon():
     frame = pd.DataFrame({"age": AGES, "qx": -np.expm1(-YEARLY)})
     assert "ends at age 69" in read(frame[:30]).warnings[0]

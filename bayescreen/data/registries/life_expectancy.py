@@ -16,6 +16,8 @@ _USUAL = {0: 82, 50: 34, 60: 25, 70: 17, 80: 9.5, 90: 4.5, 100: 2.2, 110: 1.3}
 _PLAUSIBLE = (0.3, 1.35)
 #: A table ends too soon if holding its last hazard adds this many years beyond a generous figure.
 _EXCESS = 0.25
+#: Past childhood, no year's hazard is this many times that of the next ten, and kills this share.
+_SPIKE, _SPIKE_KILLS, _CHILDHOOD = 4.0, 0.01, 10
 #: Unit -> what it multiplies a yearly death rate by.
 _SCALED = {"(%)": 100.0, "per 1,000": 1e3, "per 100,000": 1e5}
 _UNITS = {"per day": 1 / 365.25, "per month": 1 / 12, **_SCALED}
@@ -47,6 +49,7 @@ def warn_if_implausible(
     table: Table, ages: Array, hazard: Array, measure: str, column: str
 ) -> None:
     """Warn of a life expectancy that no population has, with its likeliest cause."""
+    _warn_of_spike(table, ages, hazard, column)
     start = max(int(np.searchsorted(ages, 50, side="right")) - 1, 0)
     age, hazard = ages[start], hazard[start:]
     years = years_left(hazard)
@@ -75,6 +78,20 @@ def warn_if_implausible(
             "age, so life-years gained will be too low and overdiagnosis too high. If the last row "
             "is for all later ages, use a table that has its mx or ex."
         )
+
+
+def _warn_of_spike(table: Table, ages: Array, hazard: Array, column: str) -> None:
+    """One wrong cell can cost years of life, and yet leave a life expectancy that is plausible."""
+    alive = 1.0
+    for i in np.flatnonzero(ages[:-1] >= _CHILDHOOD):
+        later, dying = np.median(hazard[i + 1 : i + 12]), -np.expm1(-hazard[i])
+        if hazard[i] > _SPIKE * later > 0 and alive * dying > _SPIKE_KILLS:
+            table.warn(
+                f"{column!r} has {dying:.1%} of people die within a year at age {ages[i]:g}, but "
+                f"about {-np.expm1(-later):.1%} at each of the next ages. Check its row."
+            )
+            return
+        alive *= 1 - dying
 
 
 def _usual(age: float) -> float:
