@@ -345,6 +345,16 @@ def test_survival_with_its_interval_and_conditional_survival(write, refusal):
     assert "no column for survival" in refusal(survival_table, write(text))
 
 
+@pytest.mark.parametrize("column", ["cases", "population"])
+def test_one_wrong_cell_in_incidence_is_named(column):
+    women = pd.DataFrame({"age": ["50-54", "55-59", "60-64", "65-69"], "population": 800_000})
+    women = women.assign(sex="female", cases=[500, 800, 1100, 1400])
+    table = pd.concat([women, women.assign(sex="male", cases=[0, 6, 1, 3])], ignore_index=True)
+    assert not read(table).warnings
+    table.loc[2, column] *= 10
+    assert "incidence in row 3 is over 4 times" in read(table).warnings[0]
+
+
 def test_doubtful_incidence(write, refusal):
     two = "Age,Pop,Crude rate,Age-specific rate\n50-54,60000,51,50\n55-59,50000,92,90"
     assert re.search("'Crude rate'.*'Age-specific rate'", refusal(read, write(two)))

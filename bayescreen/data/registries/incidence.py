@@ -29,6 +29,8 @@ SITE = "site"
 _IN_THOUSANDS = "population (thousands)"
 #: Cases for each person-year. All cancers together reach about 0.035 in old men.
 _LOWEST_RATE, _HIGHEST_RATE = 2e-7, 0.06
+#: No age's rate is this many times above, or below, those on both sides of it.
+_SPIKE = 4.0
 _NEW_CASES = re.compile(r"inciden|\bcases\b|registrations|diagnos", re.I)
 _NOT_NEW_CASES = re.compile(r"\b(mortality|deaths|prevalence)\b", re.I)
 #: Words in the name of a column that divides the cases, and not the people.
@@ -181,6 +183,7 @@ def read_incidence(table: Table, options: Options) -> Incidence:
             table, frame = _parts_added(table, frame, group)
     _check_overlap(table, frame, found["age"])
     _warn_if_implausible(table, frame, found)
+    _warn_of_spike(table, frame, [each for each in groups if each in frame])
     incidence = Incidence(
         name=table.name,
         notes=tuple(table.notes),
@@ -291,6 +294,28 @@ def _warn_if_implausible(table: Table, frame: pd.DataFrame, found: Mapping[str, 
             "incidence is the same at every age, which no cancer's is. A rate or a population may "
             "be that of all ages together."
         )
+
+
+def _warn_of_spike(table: Table, frame: pd.DataFrame, groups: list[str]) -> None:
+    """Warn of one wrong cell, which a model with overdispersion would take for noise."""
+    cells = frame[["age", "cases", "population"]].assign(row=table.rows, group=0)
+    if groups:
+        cells["group"] = frame.groupby(groups, dropna=False).ngroup()
+    by_age = cells.groupby(["group", "age"])
+    root, people = np.sqrt(by_age["cases"].sum()), by_age["population"].first()
+    # The rate's limits at three standard errors, since a count's square root has one of a half.
+    low, high = np.maximum(root - 1.5, 0) ** 2 / people, (root + 1.5) ** 2 / people
+    above = low > _SPIKE * _neighbours(high).max(axis=1, skipna=False)
+    below = high < _neighbours(low).min(axis=1, skipna=False) / _SPIKE
+    if len(rows := by_age["row"].first()[above | below]):
+        table.warn(
+            f"incidence in {name_rows(rows.to_numpy())} is over {_SPIKE:g} times above or below "
+            "that at the ages on both sides. Check the cases and the population there."
+        )
+
+
+def _neighbours(by_age: pd.Series) -> pd.DataFrame:
+    return pd.concat([by_age.groupby("group").shift(side) for side in (1, -1)], axis=1)
 
 
 def _check_rate(table: Table, found: Mapping[str, str], cases: Array, population: Array) -> None:
