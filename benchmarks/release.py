@@ -3,9 +3,9 @@
     python benchmarks/release.py RELEASE [command] [process] [histories] [default]
 
 RELEASE is a folder that holds the earlier checkout. `command` times `bayescreen fit cnbss` with
-empty caches and then warm ones. `process` takes ESS a second over three fits of `cnbss`, after one
-that compiles. `histories` fits baclava's model to the cohort that histories.py describes, and
-`default` the default model. All but the last, which takes ten minutes, are run by default.
+empty caches, and five times with warm ones. `process` takes ESS a second over three fits of
+`cnbss`, after one that compiles. `histories` fits baclava's model to the cohort that histories.py
+describes, and `default` the default model. All but the last, which is slow, are run by default.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 from measure import run_self
 
@@ -71,12 +72,11 @@ def main(release: str, *parts: str) -> None:
 
         for part in parts or ("command", "process", "histories"):
             if part == "command":
-                for state in ("cold", "warm"):
-                    theirs, ours = both(state, "command")
-                    cpu = ours.cpu_seconds / theirs.cpu_seconds
-                    print(
-                        f"  {ours.seconds / theirs.seconds:.2f} of the time, {cpu:.2f} of the CPU"
-                    )
+                for state, times in (("cold", 1), ("warm", 5)):
+                    pairs = [both(state, "command") for _ in range(times)]
+                    wall = median(ours.seconds / theirs.seconds for theirs, ours in pairs)
+                    cpu = median(ours.cpu_seconds / theirs.cpu_seconds for theirs, ours in pairs)
+                    print(f"  {wall:.2f} of the time, {cpu:.2f} of the CPU")
             elif part == "process":
                 theirs, ours = (each.result for each in both(part, part))
                 ratio = ours["ESS a second"] / theirs["ESS a second"]
