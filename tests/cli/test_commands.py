@@ -182,9 +182,7 @@ def test_lead_time_and_policies_print_their_contract(cli):
 
 
 def test_compare_ranks_models(cli):
-    rows = cli(
-        f"compare cnbss --model hijazy-gamma --model simple.toml --json --out out {QUICK}"
-    ).json
+    rows = cli(f"compare cnbss --model wu2007 --model simple.toml --json --out out {QUICK}").json
     assert rows[0]["elpd"] >= rows[1]["elpd"]
     assert sum(row["weight"] for row in rows) == pytest.approx(1)
     assert "weighted average" in set(pd.read_csv("out/lead_time.csv")["model"])

@@ -19,6 +19,7 @@ import bayescreen as bs
 from bayescreen.inference import density, graphs
 from bayescreen.inference.compiler import compiled, nuts
 from bayescreen.inference.coordinates import Coordinates
+from tests import reference as ref
 from tests.inference.test_model import RICH, small
 from tests.inference.toy import Toy
 
@@ -32,15 +33,22 @@ def stored(name):
 
 def registry():
     men = bs.read(bs.example("seer-lung").table.query("sex == 'male'")).without_stage()
-    return bs.Model(), men
+    return bs.Model("gamma", "exponential", "constant"), men
 
 
+# Where it can, each takes a form of model that another test fits, so it is compiled once.
 KINDS = {
     "counts": lambda: (bs.Model(), small("counts")),
     "groups": lambda: (RICH, bs.example("cnbss")),
-    "rates": lambda: (bs.Model(), small("rates")),
-    "histories": lambda: (bs.Model(), small("histories")),
-    "programme": lambda: (bs.Model(), small("programme")),
+    "rates": lambda: (bs.Model(sojourn="exponential", sensitivity="constant"), small("rates")),
+    "histories": lambda: (
+        bs.Model(ref.hijazy("exponential").model().onset, "exponential", "constant"),
+        small("histories"),
+    ),
+    "programme": lambda: (
+        bs.Model(bs.onset.Weibull(start_age=30), "exponential", "constant"),
+        small("programme"),
+    ),
     "incidence": registry,
     "accuracy": lambda: (
         bs.Model("gamma", "exponential", "constant"),
