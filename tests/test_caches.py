@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pytest
 from numba.core.caching import IndexDataCacheFile
@@ -110,6 +110,13 @@ def test_a_full_home_sends_the_caches_to_a_folder_of_any_name(parse, full, tmp_p
     assert awkward in Path(parse(os.environ["PYTENSOR_FLAGS"])["base_compiledir"]).parents
     assert awkward in caches.folder().parents
     assert list(full.iterdir()) == []
+
+
+def test_a_windows_path_survives_pytensors_parser(parse, full, monkeypatch):
+    spare = PureWindowsPath(r"C:\Users\J O'Brien\Temp")
+    monkeypatch.setattr(caches, "_spare_folder", lambda: spare)
+    caches.redirect_if_unwritable()
+    assert PureWindowsPath(parse(os.environ["PYTENSOR_FLAGS"])["base_compiledir"]).parent == spare
 
 
 def test_a_pytensorrc_that_names_a_good_folder_is_obeyed(full, tmp_path):

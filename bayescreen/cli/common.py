@@ -7,11 +7,8 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import re
-import shlex
 import shutil
-import subprocess
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,6 +19,7 @@ from typing import TYPE_CHECKING, TextIO
 
 from bayescreen.errors import InputError
 from bayescreen.support.files import write_csv
+from bayescreen.support.shell import quoted
 from bayescreen.support.staging import Drafts, staged
 
 if TYPE_CHECKING:
@@ -203,8 +201,7 @@ def write_tables(result: Shown, drafts: Iterable[Path], interval: float = 0.95) 
 
 def command_line() -> str:
     """The command that is running, quoted for this system's shell."""
-    words = ["bayescreen", *ARGUMENTS.get(sys.argv[1:])]
-    return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+    return " ".join(map(quoted, ["bayescreen", *ARGUMENTS.get(sys.argv[1:])]))
 
 
 def print_json(document: object) -> None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
@@ -23,6 +22,7 @@ from bayescreen.data.tables.options import Options
 from bayescreen.data.tables.table import Table
 from bayescreen.data.tables.totals import marked_rows, means_everyone
 from bayescreen.support.arrays import Array
+from bayescreen.support.shell import quoted
 
 #: Under this name alone, a column may hold several cancers.
 SITE = "site"
@@ -361,7 +361,7 @@ def _check_not_deaths(table: Table, groups: list[str], found: Mapping[str, str])
     for group, own in labels.items():
         cases = [x for x in own if _NEW_CASES.search(x)]
         if cases and len(own) > 1 and any(map(_NOT_NEW_CASES.search, own)):
-            flag = shlex.quote(f"{group}={cases[0]}")
+            flag = quoted(f"{group}={cases[0]}")
             raise table.error(
                 f"the table holds several measures: {listing([*map(repr, own)], 8)}. Choose the "
                 f"new cases, as in select={ {group: cases[0]} } (--select {flag}).",
@@ -405,7 +405,7 @@ def _refuse_shared_years(table: Table, frame: pd.DataFrame, group: str) -> None:
                 raise table.error(
                     f"the years {one} and {other} overlap, so cases would count twice. Leave one "
                     f"out, as in select={ {f'{group}!': wider} } "
-                    f"(--select {shlex.quote(f'{group}!={wider}')}).",
+                    f"(--select {quoted(f'{group}!={wider}')}).",
                     column=group,
                 )
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -19,6 +18,7 @@ from bayescreen.data.tables.aliases import UNUSED
 from bayescreen.data.tables.cells import labelled, listing, show
 from bayescreen.errors import InputError
 from bayescreen.support.arrays import Array
+from bayescreen.support.shell import quoted
 
 #: The numbers that a likelihood takes, for which the choice of column always matters.
 _COUNTED = ["screened", "screen_detected", "interval_cancers", "cases", "exposure", "population"]
@@ -243,7 +243,7 @@ class Columns:
         choices = [f"{c!r} is {listing([*map(repr, rows[c].unique())], 8)}" for c in columns]
         # One row's values, so that the example is a combination that is there.
         example = rows.iloc[-1].to_dict()
-        flags = " ".join(f"--select {shlex.quote(f'{c}={value}')}" for c, value in example.items())
+        flags = " ".join(f"--select {quoted(f'{c}={value}')}" for c, value in example.items())
         return f"{'; '.join(choices)}. Choose one, as in select={example} ({flags})."
 
     def how_to_read(self, changes: Iterable[tuple[str, Array, str]]) -> str:
@@ -301,7 +301,7 @@ def mapping(ours: str, column: str) -> str:
 
 def mappings(given: Mapping[str, str]) -> str:
     """Spell the option `columns`, for Python and the command line."""
-    flags = " ".join(f"--column {shlex.quote(f'{key}={value}')}" for key, value in given.items())
+    flags = " ".join(f"--column {quoted(f'{key}={value}')}" for key, value in given.items())
     return f"columns={dict(given)} ({flags})"
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import re
-import shlex
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,6 +18,7 @@ from bayescreen.data.tables.table import Source, Table
 from bayescreen.data.tables.totals import without_last_total
 from bayescreen.errors import InputError, unknown
 from bayescreen.support.arrays import Array
+from bayescreen.support.shell import quoted
 
 _ROWS = re.compile(r"rows? \d+([, ]+\d+)*")
 
@@ -128,7 +128,7 @@ def refuse_unclear_rows(
 def several_sheets(tables: list[Table]) -> InputError:
     """Build the error for a workbook in which the sheet must be chosen."""
     titles = listing([repr(table.sheet) for table in tables], 60)
-    example = f"sheet={tables[0].sheet!r} (--sheet {shlex.quote(tables[0].sheet)})"
+    example = f"sheet={tables[0].sheet!r} (--sheet {quoted(tables[0].sheet)})"
     return InputError(
         f"{tables[0].name}: several sheets hold a table: {titles}. Choose one, as in {example}."
     )
@@ -234,7 +234,7 @@ def selected(table: Table, select: Mapping[str, object]) -> Table:
             if len(rows := blank.rows[~blocks.total_rows(blank)]):
                 table.warn(
                     f"{column!r} is blank in {name_rows(rows)}, which the selection leaves out. To "
-                    f"read them too, add '' to its values (--select {shlex.quote(f'{column}=')})."
+                    f"read them too, add '' to its values (--select {quoted(f'{column}=')})."
                 )
         table = table.take(np.isin(text, wanted))
     return table
