@@ -205,10 +205,8 @@ class Detection:
         """
         screens, tables, visit = self.screens, self.tables, self.screens.generations.sum
         in_first, *in_later = np.arange(len(self.found)) >= self.cancer.start
-        weights = np.zeros((len(tables), len(screens.knot), len(tables.knots)))
         by_generation = self._mixed(lambda each: each.chances[0][:, visit] * each.weights)
-        weights[:, visit, screens.onset_by] = in_first * by_generation
-        dates = weights @ tables.clinical
+        dates = screens.ahead(in_first * by_generation, tables)
         lags, at_lags, lag = screens.years_to(tuple(ages))
         ended = tables.from_later_stages(lags)[1].sum(axis=2).swapaxes(0, 1)
         for counted, taken, found, by_lag in zip(

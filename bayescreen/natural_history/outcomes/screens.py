@@ -147,6 +147,12 @@ class Screens:
         flat = np.ascontiguousarray(tables).reshape(*tables.shape[:2], -1)
         return _total(weights, flat, places, self.generations.sum, len(self._visits))
 
+    def ahead(self, weights: Array, tables: OnsetTables) -> Array:
+        """The weighted sums of `clinical` by draw, visit and age, from just before each visit."""
+        first = tables.at_knots[np.maximum(self._seen_at - 1, 0)]
+        visit, weights = self.generations.sum, np.ascontiguousarray(weights)
+        return _ahead(weights, tables.course, self.onset_by, first, visit, len(self._visits))
+
     def in_course(self, tables: OnsetTables) -> Array:
         """Where each generation is, in tables by knot and age."""
         return self._in_course(tuple(tables.at_knots), tables.course.shape[-1])
@@ -173,4 +179,18 @@ def _total(weights: Array, tables: Array, places: Array, visit: Array, visits: i
         own, table, out = weights[draw], tables[draw, value], total[draw, value]
         for term in range(len(places)):
             out[visit[term]] += own[term] * table[places[term]]
+    return total
+
+
+@kernel
+def _ahead(
+    weights: Array, course: Array, onset_by: Array, first: Array, visit: Array, visits: int
+) -> Array:
+    total = np.zeros((len(course), visits, course.shape[3]))
+    for draw in range(len(course)):
+        for term in range(len(visit)):
+            weight = weights[draw, term]
+            clinical, out = course[draw, 0, onset_by[term]], total[draw, visit[term]]
+            for age in range(np.uint64(first[term]), np.uint64(len(out))):
+                out[age] += weight * clinical[age]
     return total
