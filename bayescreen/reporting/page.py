@@ -13,6 +13,7 @@ from typing import Any
 import jinja2
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 
 from bayescreen.reporting.style import failed
@@ -93,6 +94,9 @@ def _plot(figure: Figure) -> dict[str, Any]:
     no_metadata = dict.fromkeys(["Date", "Creator", "Format", "Type"])
     try:
         if engine := figure.get_layout_engine():  # else saving draws it twice
+            # On a screen's canvas, text is narrower than in the file, and long labels get cut off.
+            FigureCanvasSVG(figure)
+            figure.set_dpi(72)
             engine.execute(figure)
             figure.set_layout_engine(None)
         figure.savefig(image, format="svg", dpi=130, metadata=no_metadata)

@@ -1,6 +1,7 @@
 """What a committee is handed: the policy report, and the table for a paper."""
 
 import html
+import io
 import itertools
 import re
 from pathlib import Path
@@ -9,13 +10,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.backends.backend_svg import RendererSVG
 from matplotlib.text import Text
 from openpyxl import load_workbook
 
 import bayescreen as bs
 from bayescreen.natural_history.outcomes.icons import icon_array
 from bayescreen.natural_history.outcomes.policies.briefing import Briefing
-from bayescreen.reporting import words
+from bayescreen.reporting import page, words
 from bayescreen.reporting.paper import PaperTable
 from bayescreen.support.display import with_interval
 from tests.cli.conftest import cli  # noqa: F401
@@ -93,7 +95,7 @@ def test_the_sentences_and_icons_give_the_current_policys_figures(policies):
     brief, rows = Briefing(policies, 3, 0.95), policies.summary()
     _, benefit, harm, move = brief.sentences()
     averted = rows["deaths_averted"]
-    assert "the current policy, 50–70 every 5 years (5 screens)" in benefit
+    assert "the current policy, “50–70 every 5 years (5 screens)”" in benefit
     assert f"avert {averted[3]:#.3g} deaths" in benefit
     assert f"overdiagnoses {rows['overdiagnosed'][3]:#.3g} people" in harm
     assert f"{averted[:3].max() - averted[3]:#.3g} more deaths averted" in move
@@ -101,9 +103,31 @@ def test_the_sentences_and_icons_give_the_current_policys_figures(policies):
     assert (
         "deaths from the cancer by age 80," in Briefing(compare(horizon=80), 0, 0.95).sentences()[1]
     )
-    marks = [len(line.get_xdata()) for line in icon_array(brief.table.loc[3], "").axes[0].lines]
-    wanted = rows.loc[3, ["cancer_deaths", "deaths_averted", "overdiagnosed"]]
-    assert (marks[:3], sum(marks)) == (list(map(round, wanted)), 1000)
+    wanted = rows.loc[3, ["deaths_averted", "overdiagnosed"]]
+    assert marks(brief.table.loc[3])[1:3] == list(map(round, wanted))
+    assert sum(marks(brief.table.loc[3])[:2]) == round(policies.unscreened["cancer_deaths"].item())
+
+
+def marks(outcomes):
+    return [len(line.get_xdata()) for line in icon_array(outcomes, "").axes[0].lines]
+
+
+def test_those_who_die_and_those_saved_add_up_to_the_deaths_without_screening():
+    outcomes = {"cancer_deaths": 23.3, "deaths_averted": 1.4, "overdiagnosed": 2.2}
+    assert marks(pd.Series(outcomes)) == [24, 1, 2, 973]
+
+
+@pytest.mark.parametrize("name", ["from 45, two-yearly to 74", "i" * 36, "W" * 25])
+def test_a_long_label_is_whole_in_the_report(name):
+    screens = [[{"start": 50, "stop": stop, "every": 5}] for stop in (60, 70)]
+    listed = [{"name": "today", "screens": screens[0]}, {"name": name, "screens": screens[1]}]
+    figure = compare(bs.Plan.from_dict({"policy": listed})).plot("frontier")
+    page.render("", "", page.Verdict("pass", ""), [page.Section("", [figure])])
+    figure.set_dpi(72)  # as in the file
+    renderer = RendererSVG(*figure.bbox.size, io.StringIO())
+    assert all(
+        Text.get_window_extent(x, renderer).x1 < figure.bbox.x1 for x in figure.axes[0].texts
+    )
 
 
 def test_the_frontiers_labels_do_not_overprint():

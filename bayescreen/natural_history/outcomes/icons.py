@@ -32,6 +32,11 @@ def icon_array(outcomes: pd.Series, title: str, caveat: str = "", ax: Axes | Non
     ax = style.axes(ax, "", "", (3.3, 3.3))
     row, column = np.divmod(np.arange(_ACROSS * _DOWN), _ACROSS)
     kinds, used = _WITH_DEATHS if "deaths_averted" in outcomes else _DIAGNOSES, 0
+    outcomes = outcomes[list(kinds)].astype(float)
+    first, second = outcomes.index[:2]
+    if outcomes[first] >= 1.5 and outcomes[second] > 0:
+        # These two add up to the same under every policy, and must still do so when rounded.
+        outcomes[first] = round(outcomes[first] + outcomes[second]) - round(outcomes[second])
     for (name, words), (series, marker) in zip(kinds.items(), _LOOKS, strict=True):
         # If screening adds deaths, nobody is saved, and the first kind has the extra ones.
         number = max(outcomes[name], 0)

@@ -74,8 +74,8 @@ def _benefits_and_harms(brief: Briefing) -> Section:
         + " Deaths are projected, not observed."
         * ("deaths_averted" in policies.draws),
         *map(brief.of, (briefing.BENEFITS, briefing.PREVENTED, briefing.EARLIER, briefing.HARMS)),
-        "Each mark below is one of the 1,000 people. False positives are not drawn, since one "
-        "person may have several.",
+        "Each mark below is one of the 1,000 people, so the figures are rounded. False positives "
+        "are not drawn, since one person may have several.",
         *icons,
         f"To {_ONE[brief.aim]}, so many people must be offered the policy from the start of the "
         "comparison (invite), or must attend every screen that they are offered (screen). The two "

@@ -110,7 +110,7 @@ class Briefing:
             f"This report compares {count:,} screening {'policies' if count > 1 else 'policy'} "
             f"with no screening, for 1,000 people who are alive and undiagnosed at {entry:g}; "
             f"brackets hold {100 * self.interval:g}% intervals.",
-            f"Screening under {which}, {self.names[row]}, {benefit}.",
+            f"Screening under {which}, “{self.names[row]}”, {benefit}.",
             f"It takes {about('screens')} screens,{alarms} and overdiagnoses "
             f"{say('overdiagnosed')} people, whose cancer would never have been found without it.",
             *self._alternative(row),
@@ -127,8 +127,9 @@ class Briefing:
             size = with_interval(abs(change), *sorted(sign * end for end in ends))
             size = f"about {_plain(abs(change))}" if name == "screens" else size
             parts.append(f"{size} {side} {words.words(name)}")
-        lead = f"Of the others, {self.names[other]} has the most benefit: a move to it"
-        lead = lead if len(others) > 1 and np.ptp(others) > 0 else f"A move to {self.names[other]}"
+        named = f"“{self.names[other]}”"
+        lead = f"Of the others, {named} has the most benefit: a move to it"
+        lead = lead if len(others) > 1 and np.ptp(others) > 0 else f"A move to {named}"
         return [f"{lead} would mean {parts[0]}, {parts[1]} and {parts[2]}."]
 
     def _change(self, name: str, row: int) -> dict[str, np.ndarray]:

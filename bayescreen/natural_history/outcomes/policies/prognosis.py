@@ -221,9 +221,13 @@ def _assumptions(
         found.append("With one curve and a hazard ratio of 1, screening can avert no deaths.")
     table = survival.table
     limits = f"Past the table's last time ({table['years'].max():g} years) its last hazard goes on"
-    if cure < LAST_AGE:
+    if cure <= table["years"].max():
+        limits = f"Nobody dies of the cancer more than {cure:g} years after that clinical date"
+    elif cure < LAST_AGE:
         limits += f", but nobody dies of the cancer more than {cure:g} years after that date"
     if table["age"].notna().any():
         limits += ", and an age in none of its bands takes the band before, or the first"
-    error = "carry its standard errors" if uncertain else "take it as exact, as it has no n or se"
+    error = "carry the table's standard errors"
+    if not uncertain:
+        error = "take the table as exact, as it has no n or se"
     return (*found, f"{limits}. Intervals {error}.")
