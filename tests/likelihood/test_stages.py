@@ -154,6 +154,12 @@ def test_incidence_and_a_control_arm_match_a_double_integral():
     ]:
         model = staged.truth.model(late=LATE, incidence=bs.Overdispersion(*spread))
         assert model.log_likelihood(registry) == pytest.approx(wanted, abs=1e-5)
+    # A sampler may try any dispersion, and rounding error must not make a peak there.
+    none, *nearly = (
+        staged.truth.model(late=LATE, incidence=bs.Overdispersion(x, x)).log_likelihood(registry)
+        for x in (0, 1e-4, 1e-6, 1e-10, 1e-200)
+    )
+    assert nearly == pytest.approx([none] * 4, abs=1e-3)
 
 
 @pytest.mark.parametrize("kind", ["counts", "histories"])

@@ -20,6 +20,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 import pymc as pm
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from bayescreen.data import Incidence
@@ -33,11 +34,21 @@ from bayescreen.natural_history.likelihood.cohorts import NO_SCREEN, Cohort, Coh
 from bayescreen.natural_history.likelihood.poisson import PoissonLikelihood, mean_hazards
 from bayescreen.natural_history.likelihood.stage_counts import proportions
 from bayescreen.natural_history.likelihood.strata import Strata
+from bayescreen.priors.formula import Numbers, formula
 from bayescreen.quadrature.op import data, shared
 from bayescreen.support.arrays import Array
 
 #: A PyMC distribution, its arguments, and the counts that it is for.
 Distribution = tuple[type[pm.Discrete], dict[str, TensorVariable], Array]
+
+
+#: Less is as good as none, and the densities' log-gamma terms would cancel to huge, random numbers.
+_LEAST_DISPERSION = 1e-5
+
+
+@formula
+def _precision(dispersion: Numbers) -> Numbers:
+    return pt.maximum(dispersion, _LEAST_DISPERSION) ** -2
 
 
 class IncidenceLikelihood(PoissonLikelihood):
@@ -81,13 +92,16 @@ class IncidenceLikelihood(PoissonLikelihood):
         is_zero = {key: getattr(part.family, key) == 0 for key in part.family.parameters()}
         family, arguments = pm.Poisson, {"mu": expected}
         if not is_zero["dispersion"]:
-            family, arguments = pm.NegativeBinomial, {"mu": expected, "alpha": dispersion**-2}
+            family, arguments = (
+                pm.NegativeBinomial,
+                {"mu": expected, "alpha": _precision(dispersion)},
+            )
         distributions = {"cases": (family, arguments, self.cases)}
         parts, counts = proportions(stage_shares), self.by_stage
         for k, label in enumerate(counts.later, start=1):
             family, arguments = pm.Binomial, {"p": stage_shares[k - 1]}
             if not is_zero["stage_dispersion"]:
-                precision = stage_dispersion**-2
+                precision = _precision(stage_dispersion)
                 family = pm.BetaBinomial
                 arguments = {"alpha": precision * parts[k], "beta": precision * sum(parts[:k])}
             distributions[label] = family, {"n": data(counts.up_to[k])} | arguments, counts.cases[k]
@@ -107,7 +121,7 @@ class IncidenceLikelihood(PoissonLikelihood):
         dispersion, stage_dispersion, expected, *stage_shares = map(
             replicated, self.function(disease, outputs)(draws)
         )
-        shape, precision = (np.maximum(each, 1e-8) ** -2 for each in (dispersion, stage_dispersion))
+        shape, precision = _precision(dispersion), _precision(stage_dispersion)
         again = [rng.poisson(rng.gamma(shape, expected / shape))]
         parts = [precision * each for each in proportions(stage_shares)]
         true_shares = [rng.beta(parts[k], sum(parts[:k])) for k in range(1, len(parts))]
