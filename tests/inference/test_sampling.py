@@ -167,3 +167,15 @@ def test_a_panic_in_nutpie_becomes_an_error_with_advice(monkeypatch):
     monkeypatch.setattr(nutpie, "sample", panic)
     with pytest.raises(SamplerError, match=r"nutpie failed \(called.*--sampler pymc"):
         Toy("normal").fit(None, progressbar=False)
+
+
+@pytest.mark.parametrize("size", [7, 15, 40])
+def test_a_seed_repeats_its_draws_wherever_the_arrays_lie_in_memory(size):
+    """With enough parameters for the map's loops to have a vectorised version."""
+    toy = Toy("normal")
+    with toy.build(None) as built:
+        pm.Gamma("many", 2, 1, shape=size)
+    options = {"built": built, "draws": 100, "chains": 2, "starts": 1, "random_seed": 1}
+    first, *others = (toy.fit(None, **options, progressbar=False).draws for _ in range(3))
+    for again in others:
+        pd.testing.assert_frame_equal(first, again, check_exact=True)

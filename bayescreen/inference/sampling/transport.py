@@ -176,6 +176,8 @@ def _ramp(u: Array) -> tuple[Array, Array, Array]:
     return (u + length) / 2, (1 + u / length) / 2, 0.25 / length**3
 
 
+# A loop that writes to an array has a vectorised and a plain version, chosen by where the arrays
+# lie in memory. With one product in each such loop they round alike, so a seed repeats its draws.
 @kernel
 def _forward(by: Transport, y: Array) -> tuple[Array, float, Array, Array]:
     """x and the log Jacobian; then the features and z, and what each axis's gradient needs."""
@@ -201,11 +203,12 @@ def _forward(by: Transport, y: Array) -> tuple[Array, float, Array, Array]:
         inputs[count + i] = shift + scale * tail
         log_jacobian += log_scale + np.log(slope)
         kept[i, 0], kept[i, 1], kept[i, 2] = scale * tail, scale * slope, bend / slope
-    x = by.centre.copy()
+    x = np.empty(size)
     for i in range(size):
+        total = by.centre[i]
         for j in range(size):
-            x[i] += by.root[i, j] * inputs[count + j]
-        x[i], kept[i, 3], kept[i, 4] = warp(by.warps[i, 0], by.warps[i, 1], x[i])
+            total += by.root[i, j] * inputs[count + j]
+        x[i], kept[i, 3], kept[i, 4] = warp(by.warps[i, 0], by.warps[i, 1], total)
         log_jacobian += np.log(kept[i, 3])
     return x, log_jacobian, inputs, kept
 
@@ -228,8 +231,11 @@ def pulled_back(
         gradient[i] = by_z * kept[i, 1] + kept[i, 2]
         by_log_scale = 1 + by_z * kept[i, 0]
         for k in range(len(inputs)):
-            by_inputs[k] += by_z * by.shift[i, k] + by_log_scale * by.log_scale[i, k]
+            by_inputs[k] += by_z * by.shift[i, k]
+        for k in range(len(inputs)):
+            by_inputs[k] += by_log_scale * by.log_scale[i, k]
         for k in range(by.ready[i - 1] if i else 0, by.ready[i]):
+            by_step = by_inputs[k] * (1 - inputs[k] ** 2)
             for j in range(i):
-                by_inputs[count + j] += by_inputs[k] * (1 - inputs[k] ** 2) * by.features[k, j]
+                by_inputs[count + j] += by_step * by.features[k, j]
     return value
