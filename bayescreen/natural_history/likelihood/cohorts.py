@@ -133,12 +133,12 @@ class Cohorts(FollowUp[Risks]):
         # The rows of sums are the onsets, C, and each later stage's.
         later_rows = np.arange(2, 1 + len(disease.stages))[:, None]
         self.forward = ForwardPass(
-            visits,
+            # With no screens there is no excess, so no transitions need be worked out to carry it.
+            visits if strata.no_screen else visits.at_one_age(),
             generations.sums(term, running=False),
             expected_at=later_rows * len(visits) + np.arange(len(visits)),
             course=rows[visits.stratum, 1],
             courses=strata.courses,
-            screened=strata.no_screen > 0,
         )
 
     def integrate(self, onset: TensorVariable, course: list[TensorVariable]) -> TensorVariable:

@@ -41,18 +41,16 @@ class Steps(NamedTuple):
 class Excess:
     """`carried` at each visit. `ForwardPass` describes the arguments."""
 
-    def __init__(
-        self, visits: Visits, expected_at: Array, course: Array, courses: int, screened: bool = True
-    ) -> None:
+    def __init__(self, visits: Visits, expected_at: Array, course: Array, courses: int) -> None:
         self._visits, self._expected_at = visits, expected_at
-        self._course, self._courses, self._screened = course, courses, screened
+        self._course, self._courses = course, courses
 
     @cached_property
     def _plans(self) -> tuple[Mesh, Interpolation, Steps]:
         visits = self._visits
         later = np.flatnonzero(visits.depth > 0)
         before, course = visits.before[later], self._course[later]
-        years = self._screened * np.maximum(visits.age[later] - visits.age[before], 0)
+        years = np.maximum(visits.age[later] - visits.age[before], 0)
         keys = course + 1j * np.round(years / INSTANT)
         _, example, gap = np.unique(keys, return_index=True, return_inverse=True)
         lags = lag_mesh(years.max(initial=0))

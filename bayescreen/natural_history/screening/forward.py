@@ -44,20 +44,12 @@ class ForwardPass:
         By later stage and visit: where that stage's sum is, among one batch's rows end to end.
     course, courses
         Which of a batch's courses each visit's people have, and how many a batch has.
-    screened
-        Whether any screen is held. If not, there is no excess to carry, and that work is spared.
     """
 
     def __init__(
-        self,
-        visits: Visits,
-        sums: Sums,
-        expected_at: Array,
-        course: Array,
-        courses: int,
-        screened: bool = True,
+        self, visits: Visits, sums: Sums, expected_at: Array, course: Array, courses: int
     ) -> None:
-        self._sums, self._excess = sums, Excess(visits, expected_at, course, courses, screened)
+        self._sums, self._excess = sums, Excess(visits, expected_at, course, courses)
 
     def __call__(
         self, alone: Numbers, sensitivities: Sequence[list[Numbers]], staying: Staying

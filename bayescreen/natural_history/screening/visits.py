@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 import pandas as pd
 
@@ -54,6 +56,12 @@ class Visits:
 
     def __len__(self) -> int:
         return len(self.place)
+
+    def at_one_age(self) -> Visits:
+        """The same tree, with no time between its visits."""
+        visits = copy(self)
+        visits.path_ages = np.zeros_like(self.path_ages)
+        return visits
 
     @property
     def age(self) -> Array:
