@@ -256,7 +256,7 @@ def _file_or_example(source: str) -> Any:
         return source
     if source not in EXAMPLES:
         if Path(source).is_dir():
-            raise InputError(f"{source} is a folder, not a file.")
+            return source  # for the reader to refuse
         raise InputError(f"{source}: no such file, and {unknown('example', source, EXAMPLES)}")
     if isinstance(found := example(source), dict):
         raise InputError(f"{source} has a survival table for each site. Give it as --survival.")
