@@ -104,8 +104,9 @@ def test_the_sentences_and_icons_give_the_current_policys_figures(policies):
         "deaths from the cancer by age 80," in Briefing(compare(horizon=80), 0, 0.95).sentences()[1]
     )
     wanted = rows.loc[3, ["deaths_averted", "overdiagnosed"]]
-    assert marks(brief.table.loc[3])[1:3] == list(map(round, wanted))
-    assert sum(marks(brief.table.loc[3])[:2]) == round(policies.unscreened["cancer_deaths"].item())
+    drawn = marks(brief.table.loc[3])
+    assert (drawn[1:3], sum(drawn)) == (list(map(round, wanted)), 1000)
+    assert sum(drawn[:2]) == round(policies.unscreened["cancer_deaths"].item())
 
 
 def marks(outcomes):
