@@ -16,7 +16,7 @@ _USUAL = {0: 82, 50: 34, 60: 25, 70: 17, 80: 9.5, 90: 4.5, 100: 2.2, 110: 1.3}
 _PLAUSIBLE = (0.3, 1.35)
 #: A table ends too soon if holding its last hazard adds this many years beyond a generous figure.
 _EXCESS = 0.25
-#: Past childhood, no year's hazard is this many times that of the next ten, and kills this share.
+#: Past childhood, no year's hazard is this many times the next 11's median, and kills this share.
 _SPIKE, _SPIKE_KILLS, _CHILDHOOD = 4.0, 0.01, 10
 #: Unit -> what it multiplies a yearly death rate by.
 _SCALED = {"(%)": 100.0, "per 1,000": 1e3, "per 100,000": 1e5}
